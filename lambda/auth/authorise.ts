@@ -1,0 +1,26 @@
+import type { S3Request } from "../http/request.js";
+import type { Resource } from "./permissions.js";
+
+function resourceOf({ route, object: { bucket, key }, query }: S3Request): Resource {
+  switch (route.covers) {
+    case "name":
+      // With no name there is nothing to reach, and the operation has the better error.
+      return { bucket, key, name: query.get("annotationName") || undefined };
+    case "key":
+      return { bucket, key };
+    case "prefix":
+      return { bucket, key: query.get("prefix") ?? "" };
+    case "bucket":
+      return { bucket, key: "" };
+    case "part":
+      return { bucket: bucket || undefined };
+  }
+}
+
+export function authorise(request: S3Request): void {
+  const { route, action, permissions } = request;
+  const resource = resourceOf(request);
+  // A batch may name only versions. Each of its entries is checked again, for its own action.
+  if (route.operation === "DeleteObjects" && permissions.allows("s3:DeleteObjectVersion", resource)) return;
+  permissions.require(action, resource);
+}

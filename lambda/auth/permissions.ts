@@ -1,0 +1,59 @@
+import { S3Error } from "../http/errors.js";
+import { ACCESS_LEVELS, ACTION_LEVELS, type Action, actionsMatching, type BucketAccess } from "./actions.js";
+import type { Grant } from "./grants.js";
+
+/** What an action is done to. A part that is left out asks whether the action is allowed on any of it. */
+export interface Resource {
+  bucket?: string;
+  key?: string;
+  name?: string;
+}
+
+const expandedActions = new WeakMap<Grant, ReadonlySet<Action>>();
+
+function actionsOf(grant: Grant): ReadonlySet<Action> {
+  const actions = expandedActions.get(grant) ?? new Set(grant.actions.flatMap(actionsMatching));
+  expandedActions.set(grant, actions);
+  return actions;
+}
+
+/** What one caller may do: its grants, within what the deployment may do in each bucket. */
+export class Permissions {
+  constructor(
+    private readonly grants: readonly Grant[],
+    private readonly bucketAccess: BucketAccess,
+  ) {}
+
+  allows(action: Action, resource: Resource): boolean {
+    return this.refusal(action, resource) === undefined;
+  }
+
+  require(action: Action, resource: Resource): void {
+    const message = this.refusal(action, resource);
+    if (message !== undefined) throw new S3Error("AccessDenied", { message });
+  }
+
+  /** The annotation names that the action may touch on this object, as prefixes. */
+  namePrefixes(action: Action, { bucket, key }: Resource): string[] {
+    return this.covering(action, { bucket, key }).map((grant) => grant.namePrefix ?? "");
+  }
+
+  private refusal(action: Action, resource: Resource): string | undefined {
+    if (this.covering(action, resource).length === 0) return `The key has no grant for ${action} on this resource.`;
+    if (resource.bucket === undefined) return undefined;
+    const level = this.bucketAccess(resource.bucket);
+    if (level === undefined) return "This endpoint does not serve the bucket.";
+    if (ACCESS_LEVELS.indexOf(level) >= ACCESS_LEVELS.indexOf(ACTION_LEVELS[action])) return undefined;
+    return `This endpoint is not set up for ${action} in the bucket. Send that request to the bucket itself.`;
+  }
+
+  private covering(action: Action, { bucket, key, name }: Resource): Grant[] {
+    return this.grants.filter(
+      (grant) =>
+        actionsOf(grant).has(action) &&
+        (bucket === undefined || grant.buckets.includes("*") || grant.buckets.includes(bucket)) &&
+        (key === undefined || key.startsWith(grant.keyPrefix ?? "")) &&
+        (name === undefined || name.startsWith(grant.namePrefix ?? "")),
+    );
+  }
+}

@@ -1,0 +1,66 @@
+import { S3Error } from "../http/errors.js";
+import type { HttpRequest } from "../http/message.js";
+import { percentEncodePath, type Query } from "../http/target.js";
+import type { Content } from "../http/upload.js";
+import type { AccessKey, Keyring } from "./keys.js";
+import { readSignatureClaim, type SignatureClaim } from "./signature-claim.js";
+import { signedContent } from "./signed-content.js";
+import { canonicalQuery, canonicalRequest, Signer, sameSignature } from "./sigv4.js";
+
+export interface Verifier {
+  keyring: Keyring;
+  /** Host names that clients sign for, where a proxy in front rewrites the Host header. */
+  signedHosts: readonly string[];
+}
+
+/** The request with its decoded path and query. */
+type Decoded = HttpRequest & { path: string; query: Query };
+
+/** Proves who sent the request. The body is proven as it is read. */
+export async function verifyRequest(
+  request: Decoded,
+  { keyring, signedHosts }: Verifier,
+  now: number,
+): Promise<{ key: AccessKey; content: Content }> {
+  const claim = readSignatureClaim(request.headers, request.query, now);
+  requireAmzHeadersSigned(request, claim);
+  const key = await keyring.find(claim.accessKeyId, claim.sessionToken);
+  const signer = new Signer(key.secretAccessKey, claim.timestamp, claim.scope);
+
+  for (const signature of possibleSignatures(request, claim, signer, signedHosts)) {
+    if (sameSignature(signature, claim.signature)) return { key, content: signedContent(request, claim, signer) };
+  }
+  throw new S3Error("SignatureDoesNotMatch", { fields: { AWSAccessKeyId: claim.accessKeyId } });
+}
+
+function requireAmzHeadersSigned({ headers }: HttpRequest, { signedHeaders }: SignatureClaim): void {
+  // The payload hash has a line of its own in what is signed.
+  const unsigned = Object.keys(headers).filter(
+    (name) => name.startsWith("x-amz-") && name !== "x-amz-content-sha256" && !signedHeaders.includes(name),
+  );
+  if (unsigned.length > 0) {
+    throw new S3Error("AccessDenied", {
+      message: "The request has x-amz- headers that are not signed.",
+      fields: { HeadersNotSigned: unsigned.join(", ") },
+    });
+  }
+}
+
+/** The usual spelling of the request first, then the others that honest clients sign for the same meaning. */
+function* possibleSignatures(
+  request: Decoded,
+  { signedHeaders, payloadHash }: SignatureClaim,
+  signer: Signer,
+  signedHosts: readonly string[],
+): Generator<string> {
+  const query = canonicalQuery([...request.query].filter(([name]) => name !== "X-Amz-Signature"));
+  for (const host of [undefined, ...signedHosts]) {
+    const headers = host === undefined ? request.headers : { ...request.headers, host };
+    for (const path of new Set([percentEncodePath(request.path), request.rawPath])) {
+      const canonical = canonicalRequest({ method: request.method, path, query, headers, signedHeaders, payloadHash });
+      yield signer.signRequest(canonical);
+      // The JS SDK signs a header's text as UTF-8, and Node may then send it as Latin-1.
+      if (/[\u0080-\u00ff]/.test(canonical)) yield signer.signRequest(canonical, "utf8");
+    }
+  }
+}

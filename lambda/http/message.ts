@@ -1,0 +1,35 @@
+import type { Readable } from "node:stream";
+
+/** Names are in lower case and repeats are joined by commas. Each character of a value stands for one byte. */
+export type Headers = Record<string, string | undefined>;
+
+/** A request as a front received it: nothing decoded, nothing normalised. */
+export interface HttpRequest {
+  method: string;
+  rawPath: string;
+  rawQuery: string;
+  headers: Headers;
+  body: Iterable<Buffer> | AsyncIterable<Buffer>;
+  sourceIp: string;
+}
+
+export interface HttpResponse {
+  status: number;
+  /** A header whose value is undefined is not sent. */
+  headers: Headers;
+  /** Whoever holds a stream must read it to its end or destroy it. */
+  body?: Buffer | Readable;
+}
+
+export type HttpHandler = (request: HttpRequest) => Promise<HttpResponse>;
+
+export const httpDate = (epochMs: number): string => new Date(epochMs).toUTCString();
+export const isoDate = (epochMs: number): string => new Date(epochMs).toISOString();
+
+export const quoted = (etag: string): string => `"${etag}"`;
+export const unquoted = (etag: string): string => etag.trim().replace(/^"(.*)"$/s, "$1");
+
+/** Whether an If-Match or If-None-Match value, which is `*` or a list, names this unquoted ETag. */
+export function listsEtag(header: string, etag: string): boolean {
+  return header.split(",").some((entry) => entry.trim() === "*" || unquoted(entry) === etag);
+}

@@ -1,0 +1,100 @@
+import { invalidArgument, S3Error } from "./errors.js";
+
+const MAX_KEY_BYTES = 1024;
+
+export type Query = ReadonlyMap<string, string>;
+
+export interface ObjectRef {
+  bucket: string;
+  key: string;
+  /** Left out for the current version. */
+  versionId?: string;
+}
+
+/** `new URL()` is no use here: it resolves dot segments, and `a/../b` is a key like any other. */
+export function percentDecode(text: string): string {
+  if (!/[%\u0080-\uffff]/.test(text)) return text;
+  try {
+    return decodeURIComponent(text.replace(/[\u0080-\u00ff]/g, percentEncodeByte));
+  } catch {
+    throw new S3Error("InvalidURI");
+  }
+}
+
+function percentEncodeByte(char: string): string {
+  return `%${char.charCodeAt(0).toString(16).toUpperCase()}`;
+}
+
+/** RFC 3986, which is stricter than `encodeURIComponent`. */
+export function percentEncode(text: string): string {
+  return encodeURIComponent(text).replace(/[!'()*]/g, percentEncodeByte);
+}
+
+export function percentEncodePath(path: string): string {
+  return percentEncode(path).replaceAll("%2F", "/");
+}
+
+export function parsePairs(rawQuery: string): [name: string, value: string][] {
+  const decode = (text: string): string => percentDecode(text.replaceAll("+", " "));
+  return rawQuery
+    .split("&")
+    .filter((pair) => pair !== "")
+    .map((pair) => {
+      const equals = pair.indexOf("=");
+      return equals < 0 ? [decode(pair), ""] : [decode(pair.slice(0, equals)), decode(pair.slice(equals + 1))];
+    });
+}
+
+export function parseQuery(rawQuery: string): Query {
+  const query = new Map<string, string>();
+  for (const [name, value] of parsePairs(rawQuery)) {
+    if (query.has(name)) throw invalidArgument(name, undefined, "A query parameter is given more than once.");
+    query.set(name, value);
+  }
+  return query;
+}
+
+/** Splits a decoded `/bucket/key`. The key is empty for a bucket, and both are for the service. */
+export function splitPath(path: string): { bucket: string; key: string } {
+  if (!path.startsWith("/")) throw new S3Error("InvalidURI", { message: "The path must begin with a slash." });
+  if (path === "/") return { bucket: "", key: "" };
+  const slash = path.indexOf("/", 1);
+  const bucket = slash < 0 ? path.slice(1) : path.slice(1, slash);
+  const key = slash < 0 ? "" : path.slice(slash + 1);
+  // As loose as the oldest buckets are. A store applies its own rules when it creates one.
+  if (!/^[a-zA-Z0-9][\w.-]{0,254}$/.test(bucket)) {
+    throw new S3Error("InvalidBucketName", { fields: { BucketName: bucket } });
+  }
+  const size = Buffer.byteLength(key);
+  if (size > MAX_KEY_BYTES) {
+    throw new S3Error("KeyTooLongError", { fields: { Size: size, MaxSizeAllowed: MAX_KEY_BYTES } });
+  }
+  return { bucket, key };
+}
+
+export function versionIdOf(query: Query): string | undefined {
+  const versionId = query.get("versionId");
+  if (versionId === undefined || /^[!-~]{1,1024}$/.test(versionId)) return versionId;
+  throw invalidArgument("versionId", versionId, `The version id is ${versionId === "" ? "empty" : "not valid"}.`);
+}
+
+export function parseCopySource(header: string): ObjectRef {
+  const [, path = "", rawQuery = ""] = /^\/?(.*?)(?:\?(versionId=.*))?$/s.exec(header) ?? [];
+  const { bucket, key } = splitPath(`/${percentDecode(path)}`);
+  if (key === "") throw invalidArgument("x-amz-copy-source", header, "The copy source must be bucket/key.");
+  // A version id may hold a plus sign, which clients send as it is.
+  return { bucket, key, versionId: versionIdOf(parseQuery(rawQuery.replaceAll("+", "%2B"))) };
+}
+
+export function formatCopySource({ bucket, key, versionId }: ObjectRef): string {
+  const version = versionId === undefined ? "" : `?versionId=${percentEncode(versionId)}`;
+  return `${bucket}/${percentEncodePath(key)}${version}`;
+}
+
+/** A whole-number parameter within its bounds, or undefined if it was not sent. */
+export function integerParameter(query: Query, name: string, min: number, max: number): number | undefined {
+  const text = query.get(name);
+  if (text === undefined) return undefined;
+  if (/^\d{1,15}$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+  throw invalidArgument(name, text, `${name} must be a whole number from ${min} to ${max}.`);
+}
