@@ -1,0 +1,70 @@
+import { hash } from "node:crypto";
+import { S3Error } from "../http/errors.js";
+import type { Digests } from "../http/upload.js";
+import type { Encryption } from "../objects/origin.js";
+import type { Indexes } from "../search/indexes.js";
+import { type Annotation, newId, type SetAddress } from "./model.js";
+import type { StoreIdentity } from "./notes.js";
+import type { Backends } from "./ports.js";
+
+export const MAX_INLINE_PAYLOAD_BYTES = 16 * 1024;
+
+export type Payload = Digests & { bytes: Buffer };
+
+export interface Loaded {
+  annotation: Annotation;
+  bytes: Buffer;
+}
+
+/** The store has lost or changed a payload. Nothing that Sidenote does leads here. */
+export class DamagedPayload extends S3Error {
+  constructor(readonly fault: "missing" | "altered") {
+    super("InternalError", { message: `The stored payload is ${fault}. Run sidenote check.` });
+  }
+}
+
+/** Puts payloads where they belong, and gets them back whole. */
+export class Contents {
+  constructor(
+    private readonly backends: Backends,
+    private readonly identity: () => Promise<StoreIdentity>,
+    private readonly indexes: Indexes,
+    private readonly inlinePayloadBytes: number,
+  ) {}
+
+  /** What every payload key of this store begins with. An object id follows. */
+  async keyPrefix(): Promise<string> {
+    return `payloads/${(await this.identity()).id}/`;
+  }
+
+  /** Makes the payload durable, and returns the record that is yet to be committed. */
+  async store(objectId: string, name: string, payload: Payload, encryption: Encryption): Promise<Annotation> {
+    const { bytes, md5: etag, checksum } = payload;
+    this.backends.payloads.requireSupport(encryption);
+    const [prefix, fields] = await Promise.all([this.keyPrefix(), this.indexes.fieldsOf(name, bytes)]);
+    const revision = newId();
+    // Content under a KMS key lives only where that key guards it.
+    const inline = bytes.length <= this.inlinePayloadBytes && encryption.algorithm === "AES256";
+    const key = `${prefix}${objectId}/${revision}`;
+    if (!inline) await this.backends.payloads.put(key, payload, encryption);
+    const size = bytes.length;
+    const lastModified = Date.now();
+    return { name, revision, size, etag, checksum, encryption, lastModified, payload: inline ? bytes : key, fields };
+  }
+
+  /** The payload with its record. If the record was replaced and swept meanwhile, that is a newer one, or none. */
+  async load(set: SetAddress, seen: Annotation): Promise<Loaded | undefined> {
+    let annotation: Annotation | undefined = seen;
+    while (annotation) {
+      const { payload, etag, name }: Annotation = annotation;
+      const bytes = typeof payload === "string" ? await this.backends.payloads.get(payload) : payload;
+      if (bytes) {
+        if (hash("md5", bytes, "hex") !== etag) throw new DamagedPayload("altered");
+        return { annotation, bytes };
+      }
+      annotation = await this.backends.records.getAnnotation(set, name);
+      if (annotation?.payload === payload) throw new DamagedPayload("missing");
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,140 @@
+import { keepsChanging, type Location } from "../annotations/locator.js";
+import type { AnnotationSet, Carry, PendingCopy } from "../annotations/model.js";
+import { EVERY_NAME } from "../annotations/ports.js";
+import { commonPrefixes } from "../annotations/rules.js";
+import type { Core } from "../core.js";
+import { algorithmNamedBy } from "../http/checksums.js";
+import { hasCode, S3Error } from "../http/errors.js";
+import { type Headers, type HttpResponse, quoted } from "../http/message.js";
+import type { S3Request } from "../http/request.js";
+import { formatCopySource, type ObjectRef } from "../http/target.js";
+import {
+  authorisedCopySource,
+  directive,
+  forOrigin,
+  newObjectHeaders,
+  resultEtag,
+  SOURCE_CONDITIONS,
+  SOURCE_OWNER,
+  termsOf,
+  writtenVersion,
+} from "../objects/forwarding.js";
+import { CustomerKeyError, NULL_VERSION, type OriginRequest, type Parent } from "../objects/origin.js";
+import { causeOf } from "./annotation-request.js";
+import type { Operation } from "./operation.js";
+
+type Annotated = Location & { set: AnnotationSet };
+
+export const copyObject: Operation = async (request, core) => {
+  const { origin, lifecycle } = core;
+  const { headers, object: target } = request;
+  const source = authorisedCopySource(request);
+  const annotationDirective =
+    directive(headers, "x-amz-object-annotation-directive", ["COPY", "EXCLUDE"]) ??
+    directive(headers, "x-amz-annotation-directive", ["COPY", "EXCLUDE"]);
+  const call = forOrigin(request, {
+    headers: {
+      ...newObjectHeaders(request),
+      "x-amz-copy-source": formatCopySource(source),
+      "x-amz-metadata-directive": directive(headers, "x-amz-metadata-directive", ["COPY", "REPLACE"]),
+      "x-amz-tagging-directive": directive(headers, "x-amz-tagging-directive", ["COPY", "REPLACE"]),
+    },
+  });
+
+  const from = annotationDirective === "EXCLUDE" ? undefined : await annotatedSource(request, source, core);
+  const carry = from && (await plannedCarry(request, source, from.set, core));
+  const before = await lifecycle.beforeOverwrite(target);
+  const pending =
+    from && carry && isSameKey(source, target) ? await announce(request, source, from.parent, carry, core) : undefined;
+
+  const pin = from && pinTo(from.parent, call);
+  let response: HttpResponse;
+  try {
+    response = await origin.answer({ ...call, headers: { ...call.headers, ...pin } });
+  } catch (error) {
+    // After anything but a refusal the copy may yet have been made, so word of it stays.
+    if (pending && error instanceof S3Error && error.status < 500) await lifecycle.forgetCopy(pending);
+    throw pin && hasCode(error, "PreconditionFailed") ? keepsChanging() : error;
+  }
+
+  const written = writtenVersion(response);
+  const ended = before.set?.id === from?.set.id ? undefined : before.set;
+  // Other pending copies may still be under way, and their results carry the same annotations.
+  await lifecycle.afterOverwrite({ set: ended, pending: pending ? [] : before.pending }, written);
+  if (carry)
+    await lifecycle.afterCopy({ ...target, ...written }, termsOf(request), { carry, etag: resultEtag(response) });
+  if (pending) await lifecycle.forgetCopy(pending);
+  return response;
+};
+
+const isSameKey = (left: ObjectRef, right: ObjectRef): boolean =>
+  left.bucket === right.bucket && left.key === right.key;
+
+const asksForCustomerKey = ({ headers }: S3Request): boolean =>
+  headers["x-amz-server-side-encryption-customer-algorithm"] !== undefined;
+
+/** The source and its set, if there is anything to carry. */
+async function annotatedSource(request: S3Request, source: ObjectRef, core: Core): Promise<Annotated | undefined> {
+  const terms = termsOf(request, SOURCE_OWNER);
+  let location: Location;
+  try {
+    location = await core.locator.locate(source, terms);
+  } catch (error) {
+    // The origin has the right answer for an SSE-C source, and for a delete marker.
+    if (error instanceof CustomerKeyError || hasCode(error, "MethodNotAllowed")) return undefined;
+    throw error;
+  }
+  if (location.set && location.set.count > 0) return { ...location, set: location.set };
+  // An annotation that is put during a copy in place must survive it, so it needs a set to move with.
+  const inPlace = isSameKey(source, request.object) && location.slot.version === NULL_VERSION;
+  return inPlace && !asksForCustomerKey(request) ? core.annotations.ensureSet({ object: source, terms }) : undefined;
+}
+
+/** Refuses, before the object is touched, a copy whose annotations could not all follow it. */
+async function plannedCarry(request: S3Request, source: ObjectRef, set: AnnotationSet, core: Core): Promise<Carry> {
+  const { headers, permissions, object: target } = request;
+  const remedy = "To copy the object without them, send x-amz-object-annotation-directive: EXCLUDE.";
+  const get = source.versionId === undefined ? "s3:GetObjectAnnotation" : "s3:GetObjectVersionAnnotation";
+  const namePrefixes = commonPrefixes(
+    permissions.namePrefixes(get, source),
+    permissions.namePrefixes("s3:PutObjectAnnotation", target),
+  );
+
+  if (set.count > 0) {
+    if (asksForCustomerKey(request)) {
+      throw new S3Error("InvalidRequest", {
+        message: `The source has annotations, and an SSE-C object cannot. ${remedy}`,
+      });
+    }
+    if (headers["x-amz-server-side-encryption"]?.startsWith("aws:kms"))
+      core.payloads.requireSupport({ algorithm: "aws:kms" });
+    const names = namePrefixes.includes("") ? [] : await core.records.listAnnotations(set, EVERY_NAME);
+    if (names.some(({ name }) => !namePrefixes.some((prefix) => name.startsWith(prefix)))) {
+      const message = `The copy needs ${get} on each annotation of the source, and s3:PutObjectAnnotation on the target.`;
+      throw new S3Error("AccessDenied", { message: `${message} ${remedy}` });
+    }
+  }
+  const algorithm = algorithmNamedBy(headers, "x-amz-checksum-algorithm");
+  return { from: { objectId: set.objectId, id: set.id }, namePrefixes, algorithm, cause: causeOf(request) };
+}
+
+async function announce(
+  request: S3Request,
+  named: ObjectRef,
+  source: Parent,
+  carry: Carry,
+  core: Core,
+): Promise<PendingCopy> {
+  const current =
+    named.versionId === undefined
+      ? source
+      : (await core.lifecycle.tryToLocate(request.object, termsOf(request)))?.parent;
+  return core.lifecycle.beforeSelfCopy(source, current, carry);
+}
+
+/** A condition that copies the very object whose annotations will follow, and not one that has since taken its place. */
+function pinTo(source: Parent, { headers }: OriginRequest): Headers | undefined {
+  // It would change how the origin weighs the caller's own conditions.
+  const conditional = [...SOURCE_CONDITIONS, "if-match", "if-none-match"].some((name) => headers[name] !== undefined);
+  return conditional ? undefined : { "x-amz-copy-source-if-match": quoted(source.etag) };
+}

@@ -1,0 +1,11 @@
+import { bypassesGovernance, bypassHeader, forOrigin } from "../objects/forwarding.js";
+import type { Operation } from "./operation.js";
+
+export const deleteObject: Operation = async (request, { origin, lifecycle }) => {
+  const { object } = request;
+  const response = await origin.answer(
+    forOrigin(request, { headers: bypassHeader(bypassesGovernance(request, object)) }),
+  );
+  await lifecycle.afterDelete(object);
+  return response;
+};

@@ -1,0 +1,66 @@
+import type { Lifecycle } from "../annotations/lifecycle.js";
+import type { Page, Records } from "../annotations/ports.js";
+import type { BucketTerms, Parent } from "../objects/origin.js";
+import { type IndexEntry, justAfter, rangeToRead } from "./entries.js";
+import { type Clause, satisfies } from "./where.js";
+
+// What bounds the work of one page, however rare matches are.
+const MAX_INDEX_READS = 5;
+const ENTRIES_PER_READ = 1000;
+const MAX_CONFIRMATIONS = 2000;
+const MAX_PAGE_BYTES = 3_000_000;
+const CONFIRMATIONS_AT_ONCE = 32;
+
+export interface Search {
+  bucket: string;
+  name: string;
+  clauses: readonly Clause[];
+  keyPrefix: string;
+  /** The position at which the page before ended. */
+  after: string | undefined;
+  limit: number;
+  terms: BucketTerms;
+  mayReveal(key: string): boolean;
+}
+
+export interface Match {
+  entry: IndexEntry;
+  parent: Parent;
+}
+
+/** One page of matches. The index proposes them, and the origin confirms that each is of a current object. */
+export async function searchPage(records: Records, lifecycle: Lifecycle, search: Search): Promise<Page<Match>> {
+  const { bucket, name, clauses, keyPrefix, limit, terms } = search;
+  const range = rangeToRead(bucket, name, clauses, keyPrefix);
+  const isCandidate = ({ key, fields }: IndexEntry): boolean =>
+    key.startsWith(keyPrefix) && clauses.every((clause) => satisfies(fields, clause)) && search.mayReveal(key);
+  const confirm = async (entry: IndexEntry): Promise<Match[]> => {
+    const location = await lifecycle.tryToLocate({ bucket, key: entry.key }, terms);
+    return location?.set?.id === entry.setId ? [{ entry, parent: location.parent }] : [];
+  };
+
+  const items: Match[] = [];
+  let { after } = search;
+  let confirmations = 0;
+  let bytes = 0;
+  for (let reads = 0; reads < MAX_INDEX_READS; reads++) {
+    const from = after === undefined ? range.from : justAfter(after);
+    if (from > range.to) return { items };
+    // The first read hopes that nearly every entry matches.
+    const page = await records.readIndex({ ...range, from }, reads === 0 ? limit + 1 : ENTRIES_PER_READ);
+    const candidates = page.items.filter(isCandidate);
+
+    while (candidates.length > 0) {
+      const batch = candidates.splice(0, Math.min(CONFIRMATIONS_AT_ONCE, limit - items.length));
+      const matches = (await Promise.all(batch.map(confirm))).flat();
+      items.push(...matches);
+      confirmations += batch.length;
+      bytes += Buffer.byteLength(JSON.stringify(matches));
+      const full = items.length >= limit || confirmations >= MAX_CONFIRMATIONS || bytes >= MAX_PAGE_BYTES;
+      if (full) return { items, next: candidates.length > 0 ? batch.at(-1)?.position : page.next };
+    }
+    if (page.next === undefined) return { items };
+    after = page.next;
+  }
+  return { items, next: after };
+}

@@ -1,0 +1,68 @@
+import pMap from "p-map";
+import { readNote, updateNote } from "../annotations/notes.js";
+import type { Page } from "../annotations/ports.js";
+import type { Core } from "../core.js";
+
+const ITEMS_AT_ONCE = 16;
+
+/** A pass over everything of one kind, which one run begins and later runs may finish. */
+export interface Walk<Item> {
+  /** Names the note that keeps its place. */
+  name: string;
+  read(cursor?: string): Promise<Page<Item>>;
+  visit(item: Item): Promise<void>;
+  /** A place kept for another purpose is not resumed. */
+  purpose?: string;
+  /** A new pass begins only if the last one began before this time. */
+  dueIfBefore?: number;
+}
+
+export interface Run {
+  now: number;
+  /** Asked between pages, and within one. */
+  shouldStop(): boolean;
+}
+
+export interface Outcome {
+  finished: boolean;
+  /** Items that could not be visited, in this run and those that it resumes. */
+  failures: number;
+}
+
+interface Place extends Outcome {
+  purpose?: string;
+  startedAt: number;
+  cursor?: string;
+}
+
+/** Visiting is repeated for a page that was cut short, so it must be safe to repeat. */
+export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run: Run): Promise<Outcome> {
+  const note = `walk:${pass.name}`;
+  const kept = await readNote<Place>(records, note);
+  if (kept?.finished && kept.startedAt > (pass.dueIfBefore ?? Infinity)) return { finished: true, failures: 0 };
+  const resumable = kept && !kept.finished && kept.purpose === pass.purpose;
+  let place: Place = resumable ? kept : { purpose: pass.purpose, startedAt: run.now, finished: false, failures: 0 };
+
+  while (!place.finished && !run.shouldStop()) {
+    const page = await pass.read(place.cursor);
+    let { failures } = place;
+    let whole = true;
+    const visit = async (item: Item): Promise<void> => {
+      whole &&= !run.shouldStop();
+      if (!whole) return;
+      try {
+        await pass.visit(item);
+      } catch (error) {
+        failures++;
+        warn(`The pass over ${pass.name} left an item as it was.`, error);
+      }
+    };
+    await pMap(page.items, visit, { concurrency: ITEMS_AT_ONCE });
+    if (!whole) break;
+    const reached = { ...place, cursor: page.next, finished: page.next === undefined, failures };
+    // An empty page is cheaper to read again than to write down.
+    place = page.items.length > 0 || reached.finished ? await updateNote<Place>(records, note, () => reached) : reached;
+  }
+  await updateNote<Place>(records, note, () => place);
+  return { finished: place.finished, failures: place.failures };
+}
