@@ -1,0 +1,130 @@
+import { readFileSync } from "node:fs";
+import { createSecureContext } from "node:tls";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { MAX_INLINE_PAYLOAD_BYTES } from "../../lambda/annotations/contents.js";
+import { describeFailure } from "../../lambda/http/errors.js";
+import type { IndexDeclaration } from "../../lambda/search/declarations.js";
+import type { RequestLog } from "../../lambda/service.js";
+import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../lambda/upkeep/sweep.js";
+import { isDefaultKey } from "../../local/local-keys.js";
+import type { RunningServer, ServerOptions } from "../../local/server.js";
+import type { StoreOptions } from "../../local/stores.js";
+import { duration, examples, repeatable, wholeNumber } from "../arguments.js";
+import { warn, withIndexOption, withStoreOptions } from "../store-options.js";
+import { printable } from "../terminal.js";
+
+interface Flags extends StoreOptions {
+  port: number;
+  host: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  keys?: string;
+  index?: IndexDeclaration[];
+  signedHost?: string[];
+  inlinePayloadBytes?: number;
+  grace: number;
+  idleTimeout: number;
+  logRequests?: boolean;
+}
+
+export function addServe(program: Command): void {
+  const command = program
+    .command("serve")
+    .description("run an S3 endpoint with annotations")
+    .option("--port <number>", "the port, or 0 for any that is free", wholeNumber(0, 65_535), 4580)
+    .option("--host <address>", "the address to listen on", "127.0.0.1");
+  withIndexOption(withStoreOptions(command))
+    .option("--tls-cert <file>", "serve HTTPS with this PEM certificate")
+    .option("--tls-key <file>", "the certificate's PEM key")
+    .option("--keys <file>", "accept the keys and grants in this JSON file")
+    .option(
+      "--signed-host <host>",
+      "a host that clients sign for, if a proxy rewrites it (repeatable)",
+      repeatable(String),
+    )
+    .option(
+      "--inline-payload-bytes <number>",
+      "keep payloads up to this size in their record",
+      wholeNumber(0, MAX_INLINE_PAYLOAD_BYTES),
+    )
+    .addOption(
+      new Option("--grace <time>", "how long garbage is kept").argParser(gracePeriod).default(DEFAULT_GRACE_MS, "1d"),
+    )
+    .addOption(
+      new Option("--idle-timeout <time>", "how long a client may stall").argParser(duration).default(30_000, "30s"),
+    )
+    .option("--log-requests", "log every request, not only those that fail in the server")
+    .addHelpText(
+      "after",
+      "\nThe key comes from SIDENOTE_ACCESS_KEY_ID and SIDENOTE_SECRET_ACCESS_KEY (default: test, test).",
+    )
+    .addHelpText(
+      "after",
+      examples(
+        "sidenote serve --index ml.label:label,score",
+        "sidenote serve --origin https://s3.example.com --keys keys.json",
+      ),
+    )
+    .action(serve);
+}
+
+function gracePeriod(text: string): number {
+  if (duration(text) < MIN_GRACE_MS)
+    throw new InvalidArgumentError("It must be 15m or more, to outlast any write under way.");
+  return duration(text);
+}
+
+async function serve(flags: Flags): Promise<void> {
+  const { startServer } = await import("../../local/server.js");
+  const server = await startServer({
+    ...flags,
+    tls: readTls(flags),
+    indexes: flags.index,
+    signedHosts: flags.signedHost ?? [],
+    graceMs: flags.grace,
+    idleTimeoutMs: flags.idleTimeout,
+    warn,
+    log: (entry) => (flags.logRequests || entry.cause !== undefined) && logRequest(entry),
+  });
+  // A log that can no longer be written, on a full disk for one, must not take the server down.
+  for (const stream of [process.stdout, process.stderr]) stream.removeAllListeners("error").on("error", () => {});
+  const stopped = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
+  console.log(greeting(server, flags));
+  await stopped;
+  await server.stop();
+}
+
+function readTls({ tlsCert, tlsKey }: Flags): ServerOptions["tls"] {
+  if (tlsCert === undefined && tlsKey === undefined) return undefined;
+  if (tlsCert === undefined || tlsKey === undefined) throw new Error("--tls-cert and --tls-key go together.");
+  try {
+    const tls = { cert: readFileSync(tlsCert), key: readFileSync(tlsKey) };
+    createSecureContext(tls);
+    return tls;
+  } catch (error) {
+    throw new Error(
+      `Cannot use ${tlsCert} and ${tlsKey} as a PEM certificate and its key: ${(error as Error).message}`,
+    );
+  }
+}
+
+function logRequest({ cause, durationMs, ...entry }: RequestLog): void {
+  const line = {
+    time: new Date(),
+    ...entry,
+    durationMs: Math.round(durationMs),
+    cause: cause && describeFailure(cause),
+  };
+  console.error(printable(JSON.stringify(line)));
+}
+
+function greeting({ url, ownKey }: RunningServer, { origin }: Flags): string {
+  const [id, secret] = !ownKey
+    ? ["<id>", "<secret>"]
+    : isDefaultKey(ownKey)
+      ? [ownKey.accessKeyId, ownKey.secretAccessKey]
+      : ['"$SIDENOTE_ACCESS_KEY_ID"', '"$SIDENOTE_SECRET_ACCESS_KEY"'];
+  const first = origin === undefined ? "s3 mb s3://demo" : "s3 ls";
+  return `Sidenote is listening on ${url}
+Try: AWS_ACCESS_KEY_ID=${id} AWS_SECRET_ACCESS_KEY=${secret} aws --endpoint-url ${url} --region us-east-1 ${first}`;
+}
