@@ -1,0 +1,76 @@
+// Runs a command with MiniStack and moto on loopback. SIDENOTE_TEST_LOCALSTACK_URL and SIDENOTE_TEST_MOTO_URL name
+// running ones to use instead. The command finds both, and the Python clients, in SIDENOTE_TEST_* variables.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, openSync } from "node:fs";
+import { createServer } from "node:net";
+import { dirname } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { goOffline } from "./offline.mjs";
+import { pythonEnvironment } from "./python.mjs";
+
+const START_TIMEOUT_MS = 60_000;
+const started = [];
+
+async function freePort() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return String(port);
+}
+
+async function answers(url) {
+  for (const deadline = Date.now() + START_TIMEOUT_MS; Date.now() < deadline; await sleep(200)) {
+    if (
+      await fetch(url).then(
+        ({ ok }) => ok,
+        () => false,
+      )
+    )
+      return;
+  }
+  throw new Error(`No emulator answers at ${url}. One that was started here has its log in .cache.`);
+}
+
+async function emulator(variable, healthPath, program, settings) {
+  let url = process.env[variable];
+  if (url && /(^|\.)(amazonaws\.com(\.cn)?|aws)\.?$/.test(new URL(url).hostname)) {
+    throw new Error(`${variable} names AWS itself, which tests never reach.`);
+  }
+  if (!url) {
+    const bin = pythonEnvironment("emulators");
+    const port = await freePort();
+    const scratch = `${dirname(bin)}/tmp`;
+    mkdirSync(scratch, { recursive: true });
+    const { args = [], env } = settings(port);
+    const log = openSync(`${dirname(bin)}/${program}.log`, "w");
+    const options = { env: { ...process.env, ...env, TMPDIR: scratch }, stdio: ["ignore", log, log], detached: true };
+    started.push(spawn(`${bin}/${program}`, args, options));
+    url = `http://127.0.0.1:${port}`;
+  }
+  await answers(new URL(healthPath, url));
+  process.env[variable] = url;
+}
+
+// By process group, since MiniStack starts a process for each Lambda function.
+process.on("exit", () => {
+  for (const { pid, exitCode } of started) if (exitCode === null) process.kill(-pid, "SIGKILL");
+});
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
+
+goOffline();
+process.env.SIDENOTE_TEST_CLIENTS = pythonEnvironment("clients");
+await Promise.all([
+  emulator("SIDENOTE_TEST_LOCALSTACK_URL", "/_localstack/health", "ministack", (port) => ({
+    env: { GATEWAY_PORT: port, BIND_HOST: "127.0.0.1", SFTP_ENABLED: "0", IOT_MTLS_ENABLED: "0", LOG_LEVEL: "WARNING" },
+  })),
+  emulator("SIDENOTE_TEST_MOTO_URL", "/moto-api/", "moto_server", (port) => ({
+    args: ["-H", "127.0.0.1", "-p", port],
+  })),
+]);
+
+const [command, ...args] = process.argv.slice(2);
+const child = spawn(command, args, { stdio: "inherit" });
+const [code] = await once(child, "exit");
+process.exit(code ?? 1);

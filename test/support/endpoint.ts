@@ -1,0 +1,122 @@
+import { writeFileSync } from "node:fs";
+import { Agent as HttpAgent } from "node:http";
+import { Agent as HttpsAgent } from "node:https";
+import { join } from "node:path";
+import { S3, type S3ClientConfig } from "@aws-sdk/client-s3";
+import type { AccessKey } from "../../lambda/auth/keys.js";
+import type { DeploymentInput } from "../../lambda/handlers/support/deployment.js";
+import type { IndexDeclaration } from "../../lambda/search/declarations.js";
+import { createSecret, createTable, localStackUrl, motoUrl, uniqueName } from "./emulators.js";
+import { type Env, onCleanUp, ROOT, type Server, scratchFolder, serve, startListening } from "./processes.js";
+import { type Certificate, loopbackCertificate } from "./tls.js";
+
+/** `sidenote serve`; the bundled handler on emulated AWS; `sidenote serve --origin` in front of moto. */
+export type Assembly = "local" | "lambda" | "origin";
+
+export const CREDENTIALS = { accessKeyId: "wire-key", secretAccessKey: "wire-secret/with+signs" };
+
+export interface EndpointOptions {
+  /** Besides CREDENTIALS, which may do everything. */
+  keys?: AccessKey[];
+  indexes?: IndexDeclaration[];
+  inlinePayloadBytes?: number;
+  /** HTTPS for `sidenote serve`. A Function URL always has it. */
+  tls?: boolean;
+  /** For the `origin` assembly: records and payloads on the emulator, where by default they are in SQLite. */
+  sharedStores?: boolean;
+  /**
+   * For S3 behaviour that the emulators lack: the S3 behind the `lambda` and `origin` assemblies is then a second
+   * `sidenote serve`, which also checks the signature of everything that is sent to it.
+   */
+  strictS3?: boolean;
+  /** For the `lambda` assembly. */
+  deployment?: Partial<DeploymentInput>;
+  env?: Env;
+}
+
+export interface Endpoint {
+  assembly: Assembly;
+  url: string;
+  server: Server;
+  certificate?: Certificate;
+  /** With full access. */
+  s3: S3;
+  client(config?: S3ClientConfig): S3;
+  /** The store behind the endpoint, for writes that bypass it. The `local` assembly has none. */
+  direct?: S3;
+  /** The flags by which `sidenote check` and `reindex` reach the same stores, given `env`. */
+  storeFlags: string[];
+  env: Env;
+  table?: string;
+  payloadBucket?: string;
+}
+
+export function s3Client(endpoint: string, config: S3ClientConfig = {}, ca?: string) {
+  const pool = { keepAlive: true, maxSockets: 64 };
+  const requestHandler = { httpAgent: new HttpAgent(pool), httpsAgent: new HttpsAgent({ ...pool, ca }) };
+  const client = new S3({ endpoint, forcePathStyle: true, requestHandler, ...config });
+  onCleanUp(() => client.destroy());
+  return client;
+}
+
+export async function startEndpoint(assembly: Assembly, options: EndpointOptions = {}): Promise<Endpoint> {
+  const keyFile = JSON.stringify({
+    keys: [{ ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] }, ...(options.keys ?? [])],
+  });
+  const certificate = assembly === "lambda" || options.tls ? await loopbackCertificate() : undefined;
+  const strictUrl = assembly !== "local" && options.strictS3 ? (await serve()).url : undefined;
+  const originUrl =
+    assembly === "local" ? undefined : (strictUrl ?? (assembly === "lambda" ? localStackUrl() : motoUrl()));
+
+  const onAws = assembly === "lambda" || (assembly === "origin" && options.sharedStores);
+  const table = onAws ? await createTable() : undefined;
+  const payloadBucket = onAws ? uniqueName("payloads") : undefined;
+  if (payloadBucket) await s3Client(strictUrl ?? localStackUrl()).createBucket({ Bucket: payloadBucket });
+  const env = { ...(onAws && { AWS_ENDPOINT_URL: localStackUrl(), AWS_ENDPOINT_URL_S3: strictUrl }), ...options.env };
+  const folder = scratchFolder();
+  const storeFlags = [
+    ...(onAws ? ["--table", table!, "--payload-bucket", payloadBucket!] : ["--data", folder]),
+    ...(originUrl ? ["--origin", assembly === "lambda" ? "aws" : originUrl] : []),
+  ];
+
+  let server: Server;
+  const { indexes = [], inlinePayloadBytes } = options;
+  if (assembly === "lambda") {
+    const keysSecret = await createSecret(keyFile);
+    const deployment = {
+      table,
+      payloadBucket,
+      keysSecret,
+      buckets: "any",
+      indexes,
+      inlinePayloadBytes,
+      ...options.deployment,
+    };
+    server = await startFunctionUrl("api", certificate!, { SIDENOTE_DEPLOYMENT: JSON.stringify(deployment), ...env });
+  } else {
+    writeFileSync(join(folder, "keys.json"), keyFile);
+    const flags = [
+      ...["--keys", join(folder, "keys.json")],
+      ...indexes.flatMap(({ name, fields = [] }) => ["--index", `${name}:${fields.join()}`]),
+      ...(inlinePayloadBytes === undefined ? [] : ["--inline-payload-bytes", String(inlinePayloadBytes)]),
+      ...(certificate ? ["--tls-cert", certificate.certFile, "--tls-key", certificate.keyFile] : []),
+    ];
+    server = await serve([...storeFlags, ...flags], { env });
+  }
+
+  const { url } = server;
+  const client = (config: S3ClientConfig = {}) =>
+    s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
+  const direct = originUrl ? s3Client(originUrl) : undefined;
+  return { assembly, url, server, certificate, s3: client(), client, direct, storeFlags, env, table, payloadBucket };
+}
+
+export function startFunctionUrl(handler: string, { certFile, keyFile }: Certificate, env: Env) {
+  const args = [
+    join(ROOT, "test/support/function-url.mjs"),
+    join(ROOT, `dist/bundles/${handler}/index.mjs`),
+    certFile,
+    keyFile,
+  ];
+  return startListening(process.execPath, args, { env });
+}

@@ -1,0 +1,27 @@
+import { defineConfig } from "vitest/config";
+
+const WIRE = "test/wire/**/*.test.ts";
+const INTEGRATION = "test/integration/**/*.test.ts";
+
+const project = (name: string, assembly: string, include: string[], exclude: string[] = []) => ({
+  extends: true as const,
+  test: { name, include, exclude, provide: { assembly } },
+});
+
+export default defineConfig({
+  test: {
+    setupFiles: ["test/support/setup.ts"],
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    maxWorkers: 2,
+    expect: { requireAssertions: true },
+    projects: [
+      // Needs only Node. The wire suite runs against `sidenote serve`.
+      project("node", "local", ["test/**/*.test.ts"], [INTEGRATION]),
+      // These need the emulators. The wire suite runs against the bundled handler, and `--origin` in front of moto.
+      project("lambda", "lambda", [WIRE]),
+      project("origin", "origin", [WIRE]),
+      project("integration", "lambda", [INTEGRATION]),
+    ],
+  },
+});
