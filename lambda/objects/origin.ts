@@ -7,6 +7,8 @@ import type { Upload } from "../http/upload.js";
 /** The version id of an object that was written while versioning was off or suspended. */
 export const NULL_VERSION = "null";
 
+export const MAX_PARTS = 10_000;
+
 export interface Encryption {
   algorithm: "AES256" | "aws:kms" | "aws:kms:dsse";
   kmsKeyId?: string;

@@ -8,18 +8,11 @@ import { hasCode, S3Error } from "../http/errors.js";
 import { type Headers, type HttpResponse, quoted } from "../http/message.js";
 import type { S3Request } from "../http/request.js";
 import { formatCopySource, type ObjectRef } from "../http/target.js";
-import {
-  authorisedCopySource,
-  directive,
-  forOrigin,
-  newObjectHeaders,
-  resultEtag,
-  SOURCE_CONDITIONS,
-  SOURCE_OWNER,
-  termsOf,
-  writtenVersion,
-} from "../objects/forwarding.js";
+import { forOrigin, SOURCE_CONDITIONS, SOURCE_OWNER, termsOf } from "../objects/forwarding.js";
+import { directive } from "../objects/headers.js";
+import { authorisedCopySource, newObjectHeaders } from "../objects/new-object.js";
 import { CustomerKeyError, NULL_VERSION, type OriginRequest, type Parent } from "../objects/origin.js";
+import { resultEtag, writtenVersion } from "../objects/results.js";
 import { causeOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
 

@@ -3,7 +3,9 @@ import type { S3Request } from "../http/request.js";
 import type { ObjectRef } from "../http/target.js";
 import { malformedXml, type XmlNode } from "../http/xml-reader.js";
 import { type XmlContent, xmlDocument, xmlResponse } from "../http/xml-writer.js";
-import { answerXml, bypassesGovernance, bypassHeader, forOrigin, readXmlBody } from "../objects/forwarding.js";
+import { readXmlBody } from "../objects/bodies.js";
+import { bypassesGovernance, bypassHeader, forOrigin } from "../objects/forwarding.js";
+import { answerXml } from "../objects/results.js";
 import type { Operation } from "./operation.js";
 
 const MAX_KEYS = 1000;

@@ -1,5 +1,6 @@
 import type { OperationName } from "../http/routes.js";
 import { forOrigin } from "../objects/forwarding.js";
+import { completeMultipartUpload } from "./complete-multipart-upload.js";
 import { copyObject } from "./copy-object.js";
 import { deleteObject } from "./delete-object.js";
 import { deleteObjectAnnotation } from "./delete-object-annotation.js";
@@ -9,7 +10,7 @@ import { getObject } from "./get-object.js";
 import { getObjectAnnotation } from "./get-object-annotation.js";
 import { listBuckets } from "./list-buckets.js";
 import { listObjectAnnotations } from "./list-object-annotations.js";
-import { completeMultipartUpload, createMultipartUpload, uploadPart, uploadPartCopy } from "./multipart.js";
+import { createMultipartUpload, onUpload, uploadPart, uploadPartCopy } from "./multipart.js";
 import type { Operation } from "./operation.js";
 import { putObject } from "./put-object.js";
 import { putObjectAnnotation } from "./put-object-annotation.js";
@@ -41,8 +42,8 @@ export const OPERATIONS: Record<OperationName, Operation> = {
   UploadPart: uploadPart,
   UploadPartCopy: uploadPartCopy,
   CompleteMultipartUpload: completeMultipartUpload,
-  AbortMultipartUpload: passOn,
-  ListParts: passOn,
+  AbortMultipartUpload: onUpload,
+  ListParts: onUpload,
   ListMultipartUploads: passOn,
 
   ListObjects: passOn,

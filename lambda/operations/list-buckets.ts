@@ -1,7 +1,8 @@
 import { compareUtf8 } from "../annotations/rules.js";
 import { integerParameter } from "../http/target.js";
 import { xmlResponse } from "../http/xml-writer.js";
-import { answerXml, forOrigin } from "../objects/forwarding.js";
+import { forOrigin } from "../objects/forwarding.js";
+import { answerXml } from "../objects/results.js";
 import type { Operation } from "./operation.js";
 
 const MAX_BUCKETS = 10_000;

@@ -6,7 +6,7 @@ import { isoDate, quoted } from "../http/message.js";
 import type { S3Request } from "../http/request.js";
 import { integerParameter } from "../http/target.js";
 import { wellFormed, type XmlContent, xmlResponse } from "../http/xml-writer.js";
-import { directive } from "../objects/forwarding.js";
+import { directive } from "../objects/headers.js";
 import { parentHeaders, targetOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
 

@@ -1,40 +1,36 @@
-import { formatCopySource } from "../http/target.js";
-import { xmlDocument } from "../http/xml-writer.js";
-import {
-  authorisedCopySource,
-  COMPLETION_HEADERS,
-  forOrigin,
-  newObjectHeaders,
-  objectUpload,
-  pick,
-  readXmlBody,
-  resultEtag,
-  writtenVersion,
-} from "../objects/forwarding.js";
+import { invalidArgument, S3Error } from "../http/errors.js";
+import type { S3Request } from "../http/request.js";
+import { formatCopySource, integerParameter } from "../http/target.js";
+import { objectUpload } from "../objects/bodies.js";
+import { forOrigin } from "../objects/forwarding.js";
+import { authorisedCopySource, newObjectHeaders } from "../objects/new-object.js";
+import { MAX_PARTS } from "../objects/origin.js";
 import type { Operation } from "./operation.js";
 
-/** Room for 10,000 parts with their checksums. */
-const MAX_COMPLETION_BYTES = 3 * 1024 * 1024;
+/** A store that routes by parameter would take a call that lacks one for PutObject or DeleteObject. */
+export function requireUploadNamed({ query, method }: S3Request): void {
+  if (!query.get("uploadId")) throw new S3Error("NoSuchUpload", { message: "uploadId is empty." });
+  if (method === "PUT" && integerParameter(query, "partNumber", 1, MAX_PARTS) === undefined) {
+    throw invalidArgument("partNumber", undefined, "partNumber is missing.");
+  }
+}
 
 export const createMultipartUpload: Operation = (request, { origin }) =>
   origin.answer(forOrigin(request, { headers: newObjectHeaders(request) }));
 
-export const uploadPart: Operation = async (request, { origin }) =>
-  origin.answer({ ...forOrigin(request), upload: await objectUpload(request) });
+export const uploadPart: Operation = async (request, { origin }) => {
+  requireUploadNamed(request);
+  return origin.answer({ ...forOrigin(request), upload: await objectUpload(request) });
+};
 
-export const uploadPartCopy: Operation = (request, { origin }) =>
-  origin.answer(
-    forOrigin(request, { headers: { "x-amz-copy-source": formatCopySource(authorisedCopySource(request)) } }),
-  );
+export const uploadPartCopy: Operation = (request, { origin }) => {
+  requireUploadNamed(request);
+  const headers = { "x-amz-copy-source": formatCopySource(authorisedCopySource(request)) };
+  return origin.answer(forOrigin(request, { headers }));
+};
 
-export const completeMultipartUpload: Operation = async (request, { origin, lifecycle }) => {
-  const root = "CompleteMultipartUpload";
-  const bodyOnly = { content: request.content, headers: pick(request.headers, ["content-md5"]) };
-  const xml = xmlDocument(root, (await readXmlBody(bodyOnly, root, MAX_COMPLETION_BYTES)).content());
-  const { set, pending } = await lifecycle.beforeOverwrite(request.object);
-  const response = await origin.answer(forOrigin(request, { xml, headers: pick(request.headers, COMPLETION_HEADERS) }));
-  // In S3 a write made after the upload began may outlive it, so only a set that could pass for the result's is ended.
-  const lookalike = set && set.parentEtag === resultEtag(response) ? set : undefined;
-  await lifecycle.afterOverwrite({ set: lookalike, pending }, writtenVersion(response));
-  return response;
+/** AbortMultipartUpload and ListParts. */
+export const onUpload: Operation = (request, { origin }) => {
+  requireUploadNamed(request);
+  return origin.answer(forOrigin(request));
 };

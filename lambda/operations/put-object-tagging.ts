@@ -1,5 +1,6 @@
 import { xmlDocument } from "../http/xml-writer.js";
-import { forOrigin, readXmlBody } from "../objects/forwarding.js";
+import { readXmlBody } from "../objects/bodies.js";
+import { forOrigin } from "../objects/forwarding.js";
 import { tagsFromXml, tagsToXml } from "../objects/tags.js";
 import type { Operation } from "./operation.js";
 

@@ -1,4 +1,7 @@
-import { forOrigin, newObjectHeaders, objectUpload, writtenVersion } from "../objects/forwarding.js";
+import { objectUpload } from "../objects/bodies.js";
+import { forOrigin } from "../objects/forwarding.js";
+import { newObjectHeaders } from "../objects/new-object.js";
+import { writtenVersion } from "../objects/results.js";
 import type { Operation } from "./operation.js";
 
 export const putObject: Operation = async (request, { origin, lifecycle }) => {

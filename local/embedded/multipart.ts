@@ -11,13 +11,13 @@ import { isoDate, quoted } from "../../lambda/http/message.js";
 import { integerParameter } from "../../lambda/http/target.js";
 import { digestsOf, type Upload } from "../../lambda/http/upload.js";
 import { wellFormed, type XmlContent, xmlResponse } from "../../lambda/http/xml-writer.js";
-import { directive } from "../../lambda/objects/forwarding.js";
-import type { OriginRequest } from "../../lambda/objects/origin.js";
+import { directive } from "../../lambda/objects/headers.js";
+import { MAX_PARTS, type OriginRequest } from "../../lambda/objects/origin.js";
 import type { BlobChanges } from "./blobs.js";
 import { type Call, empty, NO_CONTENT, OWNER, type Store } from "./call.js";
 import type { Catalog, ObjectChecksum, Settings } from "./catalog.js";
 import { listPage, seekKey } from "./listing.js";
-import { MAX_PARTS, type Span } from "./reading.js";
+import type { Span } from "./reading.js";
 import { encryptionHeaders, requireCustomerKey, settingsFrom } from "./settings.js";
 import { copySource, digesting, uploadOf } from "./writing.js";
 
@@ -108,11 +108,9 @@ export const createMultipartUpload: Call = ({ object: { bucket, key }, headers }
   });
 
 function openPart(request: OriginRequest, catalog: Catalog): { upload: MultipartUpload; number: number } {
-  const number = integerParameter(request.query, "partNumber", 1, MAX_PARTS);
-  if (number === undefined) throw invalidArgument("partNumber", undefined, "partNumber is missing.");
   const upload = findUpload(catalog, request);
   requireCustomerKey(upload.settings, request.headers);
-  return { upload, number };
+  return { upload, number: Number(request.query.get("partNumber")) };
 }
 
 function storePart(

@@ -1,7 +1,7 @@
 import { S3Error } from "../../lambda/http/errors.js";
 import { type Headers, httpDate, quoted } from "../../lambda/http/message.js";
 import { integerParameter } from "../../lambda/http/target.js";
-import type { OriginRequest } from "../../lambda/objects/origin.js";
+import { MAX_PARTS, type OriginRequest } from "../../lambda/objects/origin.js";
 import { type Call, empty, versionHeader } from "./call.js";
 import type { StoredObject } from "./catalog.js";
 import { readConditionsHold } from "./conditions.js";
@@ -12,8 +12,6 @@ import {
   requireNotArchived,
   settingsHeaders,
 } from "./settings.js";
-
-export const MAX_PARTS = 10_000;
 
 /** `end` is exclusive. */
 export interface Span {

@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import { checksumHeader } from "../../lambda/http/checksums.js";
 import { invalidArgument, S3Error } from "../../lambda/http/errors.js";
 import { type Headers, isoDate } from "../../lambda/http/message.js";
-import { directive } from "../../lambda/objects/forwarding.js";
+import { directive } from "../../lambda/objects/headers.js";
 import { CONTENT_HEADERS, METADATA_PREFIX } from "../../lambda/objects/metadata.js";
 import type { Encryption, Retention } from "../../lambda/objects/origin.js";
 import { tagsFromHeader } from "../../lambda/objects/tags.js";

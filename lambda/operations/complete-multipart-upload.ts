@@ -1,0 +1,52 @@
+import { ALGORITHM_BY_HEADER } from "../http/checksums.js";
+import { hasCode } from "../http/errors.js";
+import { xmlDocument } from "../http/xml-writer.js";
+import { readXmlBody } from "../objects/bodies.js";
+import { forOrigin } from "../objects/forwarding.js";
+import { pick } from "../objects/headers.js";
+import type { Origin, OriginRequest } from "../objects/origin.js";
+import { resultEtag, writtenVersion } from "../objects/results.js";
+import { requireUploadNamed } from "./multipart.js";
+import type { Operation } from "./operation.js";
+
+const ROOT = "CompleteMultipartUpload";
+/** Room for 10,000 parts with their checksums. */
+const MAX_XML_BYTES = 3 * 1024 * 1024;
+/** Here these describe the object, not the request's body. */
+const ABOUT_THE_OBJECT = [...ALGORITHM_BY_HEADER.keys(), "x-amz-checksum-type", "x-amz-mp-object-size"];
+
+export const completeMultipartUpload: Operation = async (request, { origin, lifecycle }) => {
+  requireUploadNamed(request);
+  const bodyOnly = { content: request.content, headers: pick(request.headers, ["content-md5"]) };
+  const xml = xmlDocument(ROOT, (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).content());
+  const call = forOrigin(request, { xml, headers: pick(request.headers, ABOUT_THE_OBJECT) });
+
+  const { set, pending } = await lifecycle.beforeOverwrite(request.object);
+  // S3 answers a repeated completion as it did the first, and writes nothing.
+  const repeated = set?.parentEtag.includes("-") && (await isOver(call, origin));
+  const response = await origin.answer(call);
+  if (repeated) return response;
+
+  // In S3 a write made after the upload began may outlive it, so only a set that could pass for the result's is ended.
+  const lookalike = set && set.parentEtag === resultEtag(response) ? set : undefined;
+  await lifecycle.afterOverwrite({ set: lookalike, pending }, writtenVersion(response));
+  return response;
+};
+
+async function isOver({ object, query, headers }: OriginRequest, origin: Origin): Promise<boolean> {
+  try {
+    await origin.answer({
+      operation: "ListParts",
+      method: "GET",
+      object,
+      query: new Map([...query, ["max-parts", "1"]]),
+      headers: pick(headers, ["x-amz-request-payer", "x-amz-expected-bucket-owner"]),
+    });
+    return false;
+  } catch (error) {
+    if (hasCode(error, "NoSuchUpload")) return true;
+    // The right to complete an upload does not bring the right to list its parts.
+    if (hasCode(error, "AccessDenied", "InvalidRequest")) return false;
+    throw error;
+  }
+}
