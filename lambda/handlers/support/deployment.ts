@@ -29,6 +29,8 @@ const DeploymentSchema = v.strictObject({
   indexes: v.optional(v.array(v.strictObject({ name: v.string(), fields: v.optional(v.array(v.string())) })), []),
   inlinePayloadBytes: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_INLINE_PAYLOAD_BYTES)), 0),
   events: v.optional(v.boolean(), false),
+  /** The name or ARN of the bus that events go to. */
+  eventBus: v.optional(v.string(), "default"),
   graceMs: v.optional(v.pipe(v.number(), v.minValue(MIN_GRACE_MS)), DEFAULT_GRACE_MS),
 });
 

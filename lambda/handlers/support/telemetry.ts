@@ -1,25 +1,44 @@
 import { Logger } from "@aws-lambda-powertools/logger";
 import { Metrics, MetricUnit } from "@aws-lambda-powertools/metrics";
+import type middy from "@middy/core";
 import { describeFailure } from "../../http/errors.js";
 import type { RequestLog } from "../../service.js";
+import { METRIC_NAMESPACE, type MetricName } from "./metric-names.js";
 
 export const logger = new Logger();
-export const metrics = new Metrics({ namespace: "Sidenote" });
+const metrics = new Metrics({ namespace: METRIC_NAMESPACE });
 
 export function warn(message: string, error: unknown): void {
   logger.warn(message, { cause: describeFailure(error) });
 }
 
-/** One line for the log, and one in the embedded format from which CloudWatch takes metrics. */
+/** Writes one line in the embedded format from which CloudWatch takes metrics. */
+export function publishMetrics(values: Partial<Record<MetricName, number>>): void {
+  for (const [name, value] of Object.entries(values)) {
+    metrics.addMetric(name, name === "Latency" ? MetricUnit.Milliseconds : MetricUnit.Count, value);
+  }
+  metrics.publishStoredMetrics();
+}
+
 export function logRequest({ cause, durationMs, ...entry }: RequestLog): void {
   const level = entry.status >= 500 && entry.status !== 501 ? "error" : cause ? "warn" : "info";
   logger[level]("request", { ...entry, durationMs: Math.round(durationMs), cause: cause && describeFailure(cause) });
 
   const slowedDown = entry.errorCode === "SlowDown";
-  metrics.addMetric("Requests", MetricUnit.Count, 1);
-  metrics.addMetric("ServerErrors", MetricUnit.Count, Number(level === "error" && !slowedDown));
-  metrics.addMetric("SlowDowns", MetricUnit.Count, Number(slowedDown));
-  metrics.addMetric("Refusals", MetricUnit.Count, Number(entry.status === 403));
-  metrics.addMetric("Latency", MetricUnit.Milliseconds, durationMs);
-  metrics.publishStoredMetrics();
+  publishMetrics({
+    Requests: 1,
+    ServerErrors: Number(level === "error" && !slowedDown),
+    SlowDowns: Number(slowedDown),
+    Refusals: Number(entry.status === 403),
+    Latency: durationMs,
+  });
 }
+
+/** Lambda logs what a handler throws, member by member, and an SDK error holds the signed request. This holds words. */
+export const failInWords = (): middy.MiddlewareObj => ({
+  onError(request) {
+    const cause = describeFailure(request.error);
+    logger.error("failed", { cause });
+    request.error = new Error(cause);
+  },
+});
