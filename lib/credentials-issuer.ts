@@ -1,0 +1,81 @@
+import { Duration, Resource, Stack, Token } from "aws-cdk-lib";
+import { ArnPrincipal, CfnRole, type IRole } from "aws-cdk-lib/aws-iam";
+import { type FunctionUrl, FunctionUrlAuthType } from "aws-cdk-lib/aws-lambda";
+import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
+import type { Construct } from "constructs";
+import { type Grant, GrantSchema } from "../lambda/auth/grants.js";
+import { CALLERS_VARIABLE, type Callers, ROLE_ARN } from "../lambda/handlers/support/callers.js";
+import { validated } from "../lambda/validation.js";
+import { HandlerFunction, type Surroundings } from "./handler-function.js";
+import { readSecrets } from "./policies.js";
+import { matches } from "./served.js";
+import { deployedBytes, withStandIns } from "./tokens.js";
+
+/** They travel in the session token, which with 2 KB of metadata must fit the 8 KB of headers that a PUT may have. */
+const MAX_GRANT_BYTES = 2048;
+
+/** Issues short-lived credentials to IAM roles, at a URL where Lambda checks who is asking. */
+export class CredentialsIssuer extends HandlerFunction {
+  readonly url: FunctionUrl;
+  private readonly callers: Callers;
+
+  constructor(scope: Construct, id: string, props: Surroundings & { sessionSecret: ISecret }) {
+    super(scope, id, {
+      ...props,
+      handler: "credentials",
+      description: "Sidenote: issues short-lived credentials to IAM roles",
+      memorySize: 256,
+      timeout: Duration.seconds(30),
+      statements: readSecrets([props.sessionSecret]),
+    });
+    this.url = this.lambda.addFunctionUrl({ authType: FunctionUrlAuthType.AWS_IAM });
+    this.callers = { sessionSecret: props.sessionSecret.secretArn, roles: {} };
+    this.configure(CALLERS_VARIABLE, this.callers);
+  }
+
+  admit(role: IRole, grant: Grant): void {
+    const what = `The grant to ${role.node.path}`;
+    validated(GrantSchema, JSON.parse(withStandIns(JSON.stringify(grant))), what);
+    const foretold = foretoldArn(role);
+    const arn = foretold ?? role.roleArn;
+    if (!matches(arn, ROLE_ARN)) throw new Error(`${what} is not valid: ${arn} is not the ARN of a role.`);
+
+    const earlier = this.callers.roles[arn];
+    const grants = [...(earlier ?? []), grant];
+    if (deployedBytes(grants) > MAX_GRANT_BYTES) {
+      throw new Error(`${what} takes the role's grants past the ${MAX_GRANT_BYTES} bytes that a token can carry.`);
+    }
+    this.callers.roles[arn] = grants;
+    this.configure(CALLERS_VARIABLE, this.callers);
+    if (earlier) return;
+
+    // Two stacks may refer to each other in one direction only, so the permission goes where that stays true.
+    const isLocal = Resource.isOwnedResource(role) && Stack.of(role) === Stack.of(this);
+    if (isLocal || foretold) this.url.grantInvokeUrl(role);
+    else this.allowInOwnPolicy(role);
+  }
+
+  /** Only through the URL: a direct invocation could claim any identity. */
+  private allowInOwnPolicy(role: IRole): void {
+    const principal = new ArnPrincipal(role.roleArn);
+    this.lambda.addPermission(`Url${role.node.addr}`, {
+      principal,
+      action: "lambda:InvokeFunctionUrl",
+      functionUrlAuthType: FunctionUrlAuthType.AWS_IAM,
+    });
+    this.lambda.addPermission(`Invoke${role.node.addr}`, {
+      principal,
+      action: "lambda:InvokeFunction",
+      invokedViaFunctionUrl: true,
+    });
+  }
+}
+
+/** The ARN, less its path, of a role that this app creates under a fixed name. It is no reference to the role's stack. */
+function foretoldArn(role: IRole): string | undefined {
+  const resource = role.node.defaultChild;
+  const stack = Stack.of(role);
+  const name: unknown = resource && CfnRole.isCfnRole(resource) ? stack.resolve(resource.roleName) : undefined;
+  if (typeof name !== "string" || Token.isUnresolved(name)) return undefined;
+  return stack.formatArn({ service: "iam", region: "", resource: "role", resourceName: name });
+}

@@ -1,0 +1,39 @@
+import { MAX_INLINE_PAYLOAD_BYTES } from "../lambda/annotations/contents.js";
+import type { DeploymentInput } from "../lambda/handlers/support/deployment.js";
+import { fieldsByName } from "../lambda/search/declarations.js";
+import { MIN_GRACE_MS } from "../lambda/upkeep/sweep.js";
+import type { SidenoteProps } from "./props.js";
+import { matches, type Served } from "./served.js";
+import type { SidenoteStorage } from "./storage.js";
+
+const isWhole = (value: number | undefined, min: number, max = Infinity): boolean =>
+  value === undefined || (Number.isInteger(value) && value >= min && value <= max);
+
+/** What the functions are told. Throws now for what would otherwise fail when they start. */
+export function deploymentOf(storage: SidenoteStorage, served: Served, props: SidenoteProps): DeploymentInput {
+  const { inlinePayloadBytes, signedHosts, events } = props;
+  const graceMs = props.gracePeriod?.toMilliseconds();
+  if (!isWhole(inlinePayloadBytes, 0, MAX_INLINE_PAYLOAD_BYTES)) {
+    throw new Error(`inlinePayloadBytes must be a whole number from 0 to ${MAX_INLINE_PAYLOAD_BYTES}.`);
+  }
+  if (!isWhole(graceMs, MIN_GRACE_MS)) {
+    throw new Error("gracePeriod must be 15 minutes or more, to outlast any write under way.");
+  }
+  if (!isWhole(props.reservedConcurrency, 1)) throw new Error("reservedConcurrency must be a whole number from 1.");
+  const strayHost = signedHosts?.find((host) => !matches(host, /^[a-z0-9.-]+(:\d+)?$/));
+  if (strayHost !== undefined) {
+    throw new Error(`signedHosts must be lower-case host names such as s3.example.com, not "${strayHost}".`);
+  }
+
+  return {
+    table: storage.table.tableName,
+    payloadBucket: storage.payloadBucket.bucketName,
+    keysSecret: storage.keysSecret.secretArn,
+    buckets: served.settings,
+    signedHosts: signedHosts && [...signedHosts],
+    indexes: [...fieldsByName(props.indexes ?? [])].map(([name, fields]) => ({ name, fields })),
+    inlinePayloadBytes,
+    events: Boolean(events),
+    graceMs,
+  };
+}

@@ -1,0 +1,138 @@
+import type { Duration } from "aws-cdk-lib";
+import type { IEventBus } from "aws-cdk-lib/aws-events";
+import type { IKey } from "aws-cdk-lib/aws-kms";
+import type { RetentionDays } from "aws-cdk-lib/aws-logs";
+import type { IBucket } from "aws-cdk-lib/aws-s3";
+import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
+import type { ITopic } from "aws-cdk-lib/aws-sns";
+import type { IndexDeclaration } from "../lambda/search/declarations.js";
+import type { SidenoteStorage } from "./storage.js";
+
+export interface SidenoteProps {
+  /**
+   * Where annotations and keys are kept. Pass your own to keep them in another stack.
+   * @default - new storage within this construct
+   */
+  readonly storage?: SidenoteStorage;
+
+  /**
+   * The buckets whose objects can be annotated. No other is served.
+   * @default - the storage's own bucket for objects, with `write` access
+   */
+  readonly buckets?: readonly (AwsBucket | ExternalBucket)[];
+
+  /**
+   * The KMS keys that objects are encrypted with. An annotation is encrypted with its object's key.
+   * @default - only each bucket's `encryptionKey`, where the CDK knows it
+   */
+  readonly kmsKeys?: readonly IKey[];
+
+  /**
+   * The annotation names that can be searched, and their fields. Older annotations are indexed in the background.
+   * @default - none
+   */
+  readonly indexes?: readonly IndexDeclaration[];
+
+  /**
+   * Payloads up to this size, at most 16,384, are kept in the table, unless their object is under a KMS key.
+   * @default 0
+   */
+  readonly inlinePayloadBytes?: number;
+
+  /**
+   * How long garbage is kept once it has been noticed. At least 15 minutes.
+   * @default Duration.days(1)
+   */
+  readonly gracePeriod?: Duration;
+
+  /**
+   * Host names that clients sign for, where a proxy such as CloudFront rewrites the Host header.
+   * @default - only the Function URL's own
+   */
+  readonly signedHosts?: readonly string[];
+
+  /**
+   * Sends an event for each annotation created or removed: to this bus, or for `true` to the account's default bus.
+   * @default false
+   */
+  readonly events?: boolean | IEventBus;
+
+  /**
+   * Told when an alarm goes off.
+   * @default - alarms notify nobody
+   */
+  readonly alarmTopic?: ITopic;
+
+  /**
+   * How long the functions' logs are kept.
+   * @default RetentionDays.THREE_MONTHS
+   */
+  readonly logRetention?: RetentionDays;
+
+  /**
+   * Caps the requests in flight, and so what a flood can cost. Beyond it Lambda answers 429, which boto3 does not retry.
+   * @default - the account's limit
+   */
+  readonly reservedConcurrency?: number;
+}
+
+interface ServedBucket {
+  /**
+   * With `read`, objects can be read and annotated. With `write` they can also be put, tagged, locked and deleted.
+   * @default "read"
+   */
+  readonly access?: "read" | "write";
+}
+
+/** An S3 bucket in the stack's region. */
+export interface AwsBucket extends ServedBucket {
+  readonly bucket: IBucket;
+
+  /**
+   * Whether the bucket sends its events to EventBridge, so that clean-up can hear of deleted objects at once.
+   * Sidenote does not switch that on: it never changes your bucket.
+   * @default false
+   */
+  readonly sendsEvents?: boolean;
+}
+
+/** A bucket in an S3-compatible store. */
+export interface ExternalBucket extends ServedBucket {
+  readonly name: string;
+
+  /** The store's HTTPS address, without the bucket. Annotations are tied to it. */
+  readonly endpoint: string;
+
+  /** JSON with `accessKeyId` and `secretAccessKey`. */
+  readonly credentials: ISecret;
+
+  /**
+   * The region that requests to the store are signed for.
+   * @default "us-east-1"
+   */
+  readonly region?: string;
+}
+
+/** What a role may do through Sidenote. */
+export interface RoleGrant {
+  /** S3 action names, or `sidenote:FindAnnotations`. `*` stands for any run of characters, as in `s3:Get*`. */
+  readonly actions: readonly string[];
+
+  /**
+   * Served buckets, or their names.
+   * @default - every bucket that is served
+   */
+  readonly buckets?: readonly (IBucket | string)[];
+
+  /**
+   * Only objects whose key begins so.
+   * @default - every object
+   */
+  readonly keyPrefix?: string;
+
+  /**
+   * Only annotations whose name begins so.
+   * @default - every annotation
+   */
+  readonly namePrefix?: string;
+}
