@@ -1,0 +1,4 @@
+export { IncompleteIndexError, UnknownOutcomeError, UnsupportedEndpointError } from "./errors.js";
+export type { ObjectAnnotations } from "./object-annotations.js";
+export { SidenoteClient } from "./sidenote-client.js";
+export type { Annotation, AnnotationSummary, FindMatch, FindQuery, ObjectAddress } from "./types.js";

@@ -1,0 +1,48 @@
+import { ListObjectAnnotationsCommand, type S3Client } from "@aws-sdk/client-s3";
+import { addHeaders, onAnswer, sendOptions } from "./requests.js";
+import type { AnnotationSummary, ListOptions, ObjectAddress } from "./types.js";
+
+export type Listed = AnnotationSummary & { payload?: string };
+
+/** Every page of a listing. Payloads come with it if they are asked for and the endpoint is Sidenote. */
+export async function listAnnotations(
+  s3: S3Client,
+  { bucket, key, versionId }: ObjectAddress,
+  options: ListOptions & { withPayloads?: boolean },
+): Promise<Listed[]> {
+  const input = { Bucket: bucket, Key: key, VersionId: versionId, AnnotationPrefix: options.prefix };
+  const listed: Listed[] = [];
+  let token: string | undefined;
+  do {
+    const command = new ListObjectAnnotationsCommand({ ...input, ContinuationToken: token });
+    let payloads: string[] = [];
+    if (options.withPayloads) {
+      addHeaders(command, { "x-sidenote-include": "payloads" });
+      onAnswer(command, async (response) => {
+        const body = await s3.config.streamCollector(response.body);
+        response.body = body;
+        payloads = payloadsIn(body);
+      });
+    }
+    const page = await s3.send(command, sendOptions(options));
+    const entries = page.Annotations ?? [];
+    for (const [index, entry] of entries.entries()) {
+      listed.push({
+        name: entry.AnnotationName as string,
+        etag: entry.ETag as string,
+        size: entry.Size as number,
+        lastModified: entry.LastModified as Date,
+        versionId: page.ObjectVersionId,
+        ...(payloads.length === entries.length && { payload: payloads[index] }),
+      });
+    }
+    token = page.NextContinuationToken;
+  } while (token);
+  return listed;
+}
+
+/** The SDK drops elements that it does not know. A pattern is enough: base64 has no markup, and all else is escaped. */
+function payloadsIn(xml: Uint8Array): string[] {
+  const elements = new TextDecoder().decode(xml).matchAll(/<Payload>([^<]*)<\/Payload>/g);
+  return Array.from(elements, ([, base64 = ""]) => Buffer.from(base64, "base64").toString());
+}

@@ -1,0 +1,165 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import {
+  DeleteObjectAnnotationCommand,
+  GetObjectAnnotationCommand,
+  PutObjectAnnotationCommand,
+  type S3Client,
+} from "@aws-sdk/client-s3";
+import pMap from "p-map";
+import { isNamed, UnknownOutcomeError, wasRefused } from "./errors.js";
+import { listAnnotations } from "./listing.js";
+import { addHeaders, onFailedTry, sendOptions } from "./requests.js";
+import type { Support } from "./support.js";
+import type {
+  Annotation,
+  AnnotationSummary,
+  CallOptions,
+  DeleteOptions,
+  ListOptions,
+  ObjectAddress,
+  PutOptions,
+  UpdateOptions,
+} from "./types.js";
+
+const GETS_AT_ONCE = 16;
+const UPDATE_ATTEMPTS = 50;
+const FIRST_PAUSE_MS = 20;
+const LONGEST_PAUSE_MS = 2000;
+
+/** The annotations of one object. */
+export class ObjectAnnotations {
+  constructor(
+    private readonly s3: S3Client,
+    private readonly support: Support,
+    private readonly object: ObjectAddress,
+  ) {}
+
+  /** The annotation, or `undefined` if the object has none of this name. A missing object is an error. */
+  async get(name: string, options: CallOptions = {}): Promise<Annotation | undefined> {
+    await this.support.requireAnnotations(this.object, options);
+    try {
+      const answer = await this.s3.send(new GetObjectAnnotationCommand(this.input(name)), sendOptions(options));
+      const bytes = Buffer.from((await answer.AnnotationPayload?.transformToByteArray()) ?? []);
+      return {
+        name,
+        etag: answer.ETag as string,
+        size: bytes.length,
+        lastModified: answer.LastModified as Date,
+        versionId: answer.ObjectVersionId,
+        payload: bytes.toString(),
+      };
+    } catch (error) {
+      if (isNamed(error, "NoSuchAnnotation")) return undefined;
+      throw error;
+    }
+  }
+
+  /** Every annotation, without its payload. */
+  async list(options: ListOptions = {}): Promise<AnnotationSummary[]> {
+    await this.support.requireAnnotations(this.object, options);
+    return listAnnotations(this.s3, this.object, options);
+  }
+
+  /** Every annotation with its payload, by name. Sidenote sends about 3 MB a request; S3 needs a request for each. */
+  async getAll(options: ListOptions = {}): Promise<Map<string, Annotation>> {
+    await this.support.requireAnnotations(this.object, options);
+    const annotations = await pMap(
+      await listAnnotations(this.s3, this.object, { ...options, withPayloads: true }),
+      ({ payload, ...summary }) => (payload === undefined ? this.get(summary.name, options) : { ...summary, payload }),
+      { concurrency: GETS_AT_ONCE },
+    );
+    return new Map(annotations.flatMap((annotation) => (annotation ? [[annotation.name, annotation]] : [])));
+  }
+
+  /** Creates or replaces an annotation. A condition that does not hold is the SDK's `PreconditionFailed`. */
+  async put(
+    name: string,
+    payload: string | Uint8Array,
+    options: PutOptions = {},
+  ): Promise<Pick<Annotation, "etag" | "versionId">> {
+    const command = new PutObjectAnnotationCommand({
+      ...this.input(name),
+      AnnotationPayload: bytesOf(payload),
+      ObjectIfMatch: options.objectIfMatch,
+    });
+    addHeaders(command, { "if-match": options.ifMatch, "if-none-match": options.ifNoneMatch });
+    const answer = await this.write(options, (noteFailure) => {
+      onFailedTry(command, noteFailure);
+      return this.s3.send(command, sendOptions(options));
+    });
+    return { etag: answer.ETag as string, versionId: answer.ObjectVersionId };
+  }
+
+  /** Deletes an annotation. Without `ifMatch`, one that does not exist is no error. */
+  async delete(name: string, options: DeleteOptions = {}): Promise<void> {
+    const command = new DeleteObjectAnnotationCommand({ ...this.input(name), ObjectIfMatch: options.objectIfMatch });
+    addHeaders(command, { "if-match": options.ifMatch });
+    await this.write(options, (noteFailure) => {
+      onFailedTry(command, noteFailure);
+      return this.s3.send(command, sendOptions(options));
+    });
+  }
+
+  /**
+   * Reads the payload, and stores what `change` makes of it unless another writer came between, in which case it
+   * starts again. `change` gets `undefined` if there is no annotation, and returns `null` for there to be none.
+   * Resolves to what `change` last returned. After an `UnknownOutcomeError` that may or may not be stored.
+   */
+  async update<Next extends string | null>(
+    name: string,
+    change: (payload: string | undefined) => Next | Promise<Next>,
+    { maxAttempts = UPDATE_ATTEMPTS, abortSignal }: UpdateOptions = {},
+  ): Promise<Next> {
+    await this.support.requireSidenote(this.object.bucket, "conditional writes", { abortSignal });
+    for (let attempt = 1; ; attempt++) {
+      const current = await this.get(name, { abortSignal });
+      const next = await change(current?.payload);
+      if (next === (current?.payload ?? null)) return next;
+      const unchanged: PutOptions = { abortSignal, ...(current ? { ifMatch: current.etag } : { ifNoneMatch: "*" }) };
+      try {
+        await (next === null ? this.delete(name, unchanged) : this.put(name, next, unchanged));
+        return next;
+      } catch (error) {
+        if (!(isNamed(error, "PreconditionFailed") && attempt < maxAttempts)) throw error;
+      }
+      const longest = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** attempt);
+      await sleep(Math.random() * longest, undefined, { signal: abortSignal });
+    }
+  }
+
+  private input(name: string): { Bucket: string; Key: string; VersionId: string | undefined; AnnotationName: string } {
+    const { bucket, key, versionId } = this.object;
+    return { Bucket: bucket, Key: key, VersionId: versionId, AnnotationName: name };
+  }
+
+  /**
+   * When the answer to a conditional write is lost, the SDK sends it again, and it may then fail on its own first
+   * try. Reading back cannot settle that, as another writer may have stored the same bytes, so the caller is told.
+   */
+  private async write<Answer>(
+    options: PutOptions,
+    send: (noteFailure: (error: unknown) => void) => Promise<Answer>,
+  ): Promise<Answer> {
+    const isConditional = options.ifMatch !== undefined || options.ifNoneMatch !== undefined;
+    if (isConditional) await this.support.requireSidenote(this.object.bucket, "conditional writes", options);
+    else await this.support.requireAnnotations(this.object, options);
+
+    let mayHaveLanded = false;
+    try {
+      return await send((error) => {
+        mayHaveLanded ||= !wasRefused(error);
+      });
+    } catch (cause) {
+      if (!isConditional || !mayHaveLanded) throw cause;
+      throw new UnknownOutcomeError("The write got no clear answer, so it may or may not have been made.", { cause });
+    }
+  }
+}
+
+function bytesOf(payload: string | Uint8Array): Uint8Array {
+  if (payload instanceof Uint8Array) return payload;
+  if (typeof payload !== "string") throw new TypeError(`A payload is a string or bytes, not ${typeof payload}.`);
+  // Encoding would put U+FFFD in its place without a word.
+  if (/\p{Surrogate}/u.test(payload)) throw new TypeError("The payload has half of a surrogate pair.");
+  return Buffer.from(payload);
+}

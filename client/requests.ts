@@ -1,0 +1,91 @@
+// Sidenote's extensions are the SDK's own commands with a little middleware, so they travel as any other call does:
+// with the user's endpoint, credentials, retries and request handler.
+import { GetBucketPolicyCommand, type S3Client } from "@aws-sdk/client-s3";
+import type { MiddlewareStack } from "@smithy/types";
+import type { CallOptions } from "./types.js";
+
+type Values = Record<string, string | undefined>;
+
+interface Command<Input extends object, Output extends object> {
+  middlewareStack: MiddlewareStack<Input, Output>;
+}
+
+interface Outgoing {
+  headers: Values;
+  query: Values;
+}
+
+export interface Incoming {
+  headers: Values;
+  body: unknown;
+}
+
+const given = (values: Values): Values =>
+  Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
+
+/** Options must always be passed: without them, a client with `cacheMiddleware` ignores a command's own middleware. */
+export const sendOptions = ({ abortSignal }: CallOptions): { abortSignal?: AbortSignal } => ({ abortSignal });
+
+function beforeSigning<Input extends object, Output extends object>(
+  { middlewareStack }: Command<Input, Output>,
+  change: (request: Outgoing) => void,
+): void {
+  middlewareStack.add(
+    (next) => (args) => {
+      change(args.request as Outgoing);
+      return next(args);
+    },
+    { step: "build" },
+  );
+}
+
+export function addHeaders<Input extends object, Output extends object>(
+  command: Command<Input, Output>,
+  headers: Values,
+): void {
+  beforeSigning(command, (request) => Object.assign(request.headers, given(headers)));
+}
+
+/** Shows each try's answer before the SDK reads it. */
+export function onAnswer<Input extends object, Output extends object>(
+  { middlewareStack }: Command<Input, Output>,
+  look: (response: Incoming) => unknown,
+): void {
+  middlewareStack.add(
+    (next) => async (args) => {
+      const result = await next(args);
+      await look(result.response as Incoming);
+      return result;
+    },
+    { step: "deserialize", priority: "low" },
+  );
+}
+
+/** Shows each try's error before the SDK decides whether to try again. */
+export function onFailedTry<Input extends object, Output extends object>(
+  { middlewareStack }: Command<Input, Output>,
+  look: (error: unknown) => void,
+): void {
+  middlewareStack.add(
+    (next) => (args) =>
+      next(args).catch((error: unknown) => {
+        look(error);
+        throw error;
+      }),
+    { step: "deserialize", priority: "high" },
+  );
+}
+
+/** The body of `GET /bucket?query`. GetBucketPolicy carries it, being the bucket call whose answer is left as text. */
+export async function getFromBucket(
+  s3: S3Client,
+  bucket: string,
+  query: Values,
+  options: CallOptions,
+): Promise<string> {
+  const command = new GetBucketPolicyCommand({ Bucket: bucket });
+  beforeSigning(command, (request) => {
+    request.query = given(query);
+  });
+  return (await s3.send(command, sendOptions(options))).Policy ?? "";
+}
