@@ -1,26 +1,63 @@
+import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { describeFailure, S3Error } from "../lambda/http/errors.js";
+import { addAnnotations } from "./commands/annotations.js";
+import { addCredentials } from "./commands/credentials.js";
+import { addDoctor } from "./commands/doctor.js";
+import { addFind } from "./commands/find.js";
+import { addKeys } from "./commands/keys.js";
 import { addServe } from "./commands/serve.js";
+import { addTransfer } from "./commands/transfer.js";
 import { addUpkeep } from "./commands/upkeep.js";
-import { tell } from "./terminal.js";
+import { EXIT, Failure } from "./failure.js";
+import { isOutputClosed } from "./streams.js";
+import { printable, tell } from "./terminal.js";
 
-const EXIT_FAILURE = 1;
-const EXIT_USAGE = 2;
+const HELP = `
+Examples:
+  sidenote serve --index ml.label:label,score
+  sidenote put s3://demo/cat.jpg ml.label --text '{"label":"cat","score":0.97}'
+  sidenote find s3://demo ml.label --where "score > 0.9"
+
+Commands go to sidenote serve on this machine, unless --endpoint-url,
+AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL or a profile names another endpoint.
+
+Exit codes: 0 done, 1 failed, 2 wrong usage, 3 not found,
+4 a condition did not hold, 5 done in part.`;
+
+function createProgram(): Command {
+  const { version } = createRequire(import.meta.url)("s3-sidenote/package.json");
+  return (
+    new Command("sidenote")
+      .description("S3 object annotations for any S3 store")
+      .version(version)
+      // Or `rm --version ID`, a slip for --version-id, would print our version and seem to succeed.
+      .enablePositionalOptions()
+      .addHelpText("after", HELP)
+      .showHelpAfterError("Add --help for usage and examples.")
+      .configureOutput({ outputError: (text, write) => write(text.replace(/[^\n]+/g, printable)) })
+      .exitOverride()
+  );
+}
 
 export async function main(argv: string[]): Promise<void> {
   // The SDK would warn on every run under Node 20, which Sidenote supports.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
-  const program = new Command("sidenote").description("S3 object annotations for any S3 store").exitOverride();
-  for (const add of [addServe, addUpkeep]) add(program);
+  // A write that matters hears of its own failure. Unheard, the event would end the program with a stack trace.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+  const program = createProgram();
+  for (const add of [addServe, addAnnotations, addFind, addTransfer, addDoctor, addKeys, addCredentials, addUpkeep])
+    add(program);
   try {
     await program.parseAsync(argv);
   } catch (error) {
     if (error instanceof CommanderError) {
-      process.exitCode = error.exitCode === 0 ? 0 : EXIT_USAGE;
+      process.exitCode = error.exitCode === 0 ? 0 : EXIT.usage;
       return;
     }
+    if (isOutputClosed(error)) return;
     // A back end's failure is worded for a remote client. Here its cause is what helps.
     tell(error instanceof S3Error && error.cause ? describeFailure(error.cause) : (error as Error).message);
-    process.exitCode = EXIT_FAILURE;
+    process.exitCode = error instanceof Failure ? error.exitCode : EXIT.failed;
   }
 }

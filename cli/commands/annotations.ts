@@ -1,0 +1,135 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { AnnotationSummary, ObjectAnnotations } from "../../client/index.js";
+import { formatAddress, objectAddress, type Place } from "../address.js";
+import { examples } from "../arguments.js";
+import { withConnection } from "../connection.js";
+import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
+import { EXIT, Failure } from "../failure.js";
+import { readPayload } from "../payload.js";
+import { emit, emitJson, emitLine, openOutput } from "../streams.js";
+import { printable } from "../terminal.js";
+
+interface Flags extends EndpointFlags {
+  versionId?: string;
+  json?: boolean;
+  text?: string;
+  prefix?: string;
+  ifMatch?: string;
+  ifAbsent?: boolean;
+}
+
+const CAT = "s3://demo/cat.jpg";
+
+export function addAnnotations(program: Command): void {
+  const onObject = (name: string, description: string): Command =>
+    program.command(name).description(description).argument("<address>", "the object: s3://bucket/key", objectAddress);
+  const ifMatch = (): Option => new Option("--if-match <etag>", "only if the annotation has this ETag").argParser(etag);
+
+  const commands = [
+    onObject("put", "create or replace an annotation")
+      .argument("<name>", "the annotation's name")
+      .argument("[file]", "the payload (default: standard input)")
+      .option("--text <payload>", "the payload itself, in place of a file")
+      .addOption(ifMatch().conflicts("ifAbsent"))
+      .option("--if-absent", "only if the object has no annotation of this name")
+      .addHelpText(
+        "after",
+        examples(
+          `sidenote put ${CAT} ml.label --text '{"label":"cat","score":0.97}'`,
+          `sidenote put ${CAT} ocr page.txt --if-absent`,
+          `exiftool -json cat.jpg | sidenote put ${CAT} exif`,
+        ),
+      )
+      .action(put),
+    onObject("get", "print an annotation's payload")
+      .argument("<name>", "the annotation's name")
+      .argument("[file]", "where to write it (default: standard output)")
+      .addHelpText("after", examples(`sidenote get ${CAT} ml.label`, `sidenote get ${CAT} ocr page.txt`))
+      .action(get),
+    onObject("ls", "list an object's annotations")
+      .option("--prefix <text>", "only the names that begin with this")
+      .addHelpText("after", examples(`sidenote ls ${CAT}`, `sidenote ls ${CAT} --prefix ml. --json`))
+      .action(list),
+    onObject("rm", "delete an annotation, and never its object")
+      .argument("<name>", "the annotation's name")
+      .addOption(ifMatch())
+      .addHelpText("after", examples(`sidenote rm ${CAT} ml.label`))
+      .action(remove),
+  ];
+  for (const command of commands) {
+    command.option("--version-id <id>", "the object's version (default: the current one)");
+    withEndpointOptions(command.option("--json", "print JSON, one line for each annotation"));
+  }
+}
+
+/** A shell takes an ETag's quotes off. An empty one is most likely a variable that was never set. */
+function etag(text: string): string {
+  const [, value] = /^"?([!#-~]+)"?$/.exec(text) ?? [];
+  if (value === undefined) throw new InvalidArgumentError("It must be an ETag, as sidenote ls shows it.");
+  return `"${value}"`;
+}
+
+function withObject(place: Place, flags: Flags, run: (object: ObjectAnnotations) => Promise<void>): Promise<void> {
+  return withConnection(flags, ({ sidenote }) => run(sidenote.object({ ...place, versionId: flags.versionId })));
+}
+
+const asJson = (place: Place, rest: Partial<AnnotationSummary> & { payload?: string }): object => ({
+  ...place,
+  ...rest,
+  versionId: rest.versionId ?? null,
+});
+
+const bare = (quoted: string): string => quoted.replaceAll('"', "");
+
+async function put(place: Place, name: string, file: string | undefined, flags: Flags): Promise<void> {
+  const { text, ifMatch, ifAbsent, json } = flags;
+  if (text !== undefined && file !== undefined) throw new Failure("Give a file or --text, not both.", EXIT.usage);
+  const payload = text === undefined ? await readPayload(file) : Buffer.from(text);
+  await withObject(place, flags, async (object) => {
+    const stored = await object.put(name, payload, { ifMatch, ifNoneMatch: ifAbsent ? "*" : undefined });
+    if (json) await emitJson(asJson(place, { name, size: payload.length, ...stored }));
+    else await emitLine(`Put ${name} on ${formatAddress(place)} (ETag ${bare(stored.etag)})`);
+  });
+}
+
+function get(place: Place, name: string, file: string | undefined, flags: Flags): Promise<void> {
+  return withObject(place, flags, async (object) => {
+    const annotation = await object.get(name);
+    if (!annotation) {
+      throw new Failure(`${formatAddress(place)} has no annotation ${name}. See sidenote ls.`, EXIT.notFound);
+    }
+    const text = flags.json ? `${printable(JSON.stringify(asJson(place, annotation)))}\n` : annotation.payload;
+    if (process.stdout.isTTY && (file ?? "-") === "-") return emit(forTerminal(text));
+    const output = await openOutput(file);
+    await output.write(text).then(output.publish).finally(output.close);
+  });
+}
+
+/** Lines and tabs stay, and nothing else can steer the terminal. A pipe or a file gets the exact bytes. */
+function forTerminal(text: string): string {
+  return `${text
+    .replace(/\r?\n$/, "")
+    .replaceAll("\r\n", "\n")
+    .replace(/[^\n\t]+/g, printable)}\n`;
+}
+
+function list(place: Place, flags: Flags): Promise<void> {
+  return withObject(place, flags, async (object) => {
+    for (const summary of await object.list({ prefix: flags.prefix })) {
+      await (flags.json ? emitJson(asJson(place, summary)) : emitLine(row(summary)));
+    }
+  });
+}
+
+/** The name comes last, where its width cannot upset the columns. */
+function row({ lastModified, size, etag, name }: AnnotationSummary): string {
+  return [`${lastModified.toISOString().slice(0, 19)}Z`, String(size).padStart(7), bare(etag), name].join("  ");
+}
+
+function remove(place: Place, name: string, flags: Flags): Promise<void> {
+  return withObject(place, flags, async (object) => {
+    await object.delete(name, { ifMatch: flags.ifMatch });
+    if (flags.json) await emitJson(asJson(place, { name, versionId: flags.versionId }));
+    else await emitLine(`${formatAddress(place)} now has no annotation ${name}`);
+  });
+}

@@ -1,0 +1,91 @@
+// Whether the endpoint does its job at all.
+import { MAX_PAYLOAD_BYTES } from "../../lambda/annotations/rules.js";
+import { type Check, expectPayload, expectRefusal, expectSame, NOTE, noteAddress, roundTrip } from "./check.js";
+import { OBJECT_TEXT } from "./scratch.js";
+
+const SEE_THE_LOG = "Check the key's grants, then the server's log, which names any permission that it lacks.";
+
+export const OPERATION_CHECKS: Check[] = [
+  {
+    id: "signature",
+    title: "A request signed in its Authorization header is understood",
+    remedy:
+      "If the URL and key are right, a proxy may change Authorization or Host: " +
+      "declare the public host name with --signed-host. A Function URL must have the auth type NONE.",
+    isVital: true,
+    async run({ sidenote, scratch }) {
+      // The client makes sure that the endpoint has annotations before anything is written. The object need not exist.
+      const absent = sidenote.object({ bucket: scratch.place.bucket, key: `${scratch.place.key}absent` });
+      await absent.list().catch((error: Error) => {
+        if (error.name !== "NoSuchKey" && error.name !== "NoSuchBucket") throw error;
+      });
+    },
+  },
+  {
+    id: "scratch",
+    title: "A scratch object can be written",
+    remedy: "Name a place that the key may write to, as s3://bucket/prefix. If the endpoint may not, add --origin.",
+    isVital: true,
+    run: ({ scratch }) => scratch.object("object"),
+  },
+  {
+    id: "put",
+    title: "PutObjectAnnotation stores a payload, and leaves the object alone",
+    remedy: SEE_THE_LOG,
+    isVital: true,
+    async run(patient) {
+      const { AnnotationName, ...object } = await noteAddress(patient, "basic");
+      await patient.s3.putObjectAnnotation({ ...object, AnnotationName, AnnotationPayload: NOTE });
+      expectSame("The object", await patient.scratch.text(object), OBJECT_TEXT);
+    },
+  },
+  {
+    id: "get",
+    title: "GetObjectAnnotation returns the same bytes",
+    remedy: SEE_THE_LOG,
+    run: async (patient) => expectPayload(patient, await noteAddress(patient, "basic"), NOTE),
+  },
+  {
+    id: "list",
+    title: "ListObjectAnnotations names it",
+    remedy: SEE_THE_LOG,
+    async run({ s3, scratch }) {
+      const { Annotations = [] } = await s3.listObjectAnnotations(await scratch.object("object"));
+      expectSame("The listing", Annotations.map(({ AnnotationName }) => AnnotationName).join(), "doctor.basic");
+    },
+  },
+  {
+    id: "delete",
+    title: "DeleteObjectAnnotation removes it, and answers 204",
+    remedy: `${SEE_THE_LOG} A proxy must pass on answers that have no body.`,
+    async run(patient) {
+      const note = await noteAddress(patient, "basic");
+      expectSame("The status", (await patient.s3.deleteObjectAnnotation(note)).$metadata.httpStatusCode, 204);
+      await expectRefusal(patient.s3.getObjectAnnotation(note), "NoSuchAnnotation");
+    },
+  },
+  {
+    id: "largest",
+    title: "A payload of 1 MiB goes both ways",
+    remedy: "Raise the body limit of any proxy, and check in the log that the server can write to its payload store.",
+    async run(patient) {
+      const note = await noteAddress(patient, "largest");
+      const payload = "é".repeat(MAX_PAYLOAD_BYTES / 2);
+      await patient.s3.putObjectAnnotation({ ...note, AnnotationPayload: payload });
+      await expectPayload(patient, note, payload);
+    },
+  },
+  {
+    id: "conditions",
+    title: "A write whose condition does not hold is refused",
+    remedy: "Updates can be lost here. Only Sidenote has conditions, and a proxy must pass If-Match and If-None-Match.",
+    async run(patient) {
+      const note = await noteAddress(patient, "conditions");
+      const ifMatch = await roundTrip(patient, note);
+      const object = patient.sidenote.object({ bucket: note.Bucket, key: note.Key });
+      await object.put(note.AnnotationName, "second", { ifMatch });
+      await expectRefusal(object.put(note.AnnotationName, "third", { ifMatch }), "PreconditionFailed");
+      await expectRefusal(object.put(note.AnnotationName, "third", { ifNoneMatch: "*" }), "PreconditionFailed");
+    },
+  },
+];

@@ -1,0 +1,154 @@
+// What a Function URL or a proxy may change on the way. The server checks signatures and digests, so a request that
+// it accepts has arrived as it was sent.
+import { createHash } from "node:crypto";
+import { Readable } from "node:stream";
+import { GetObjectAnnotationCommand, HeadObjectCommand, PutObjectAnnotationCommand } from "@aws-sdk/client-s3";
+import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
+import { isNamed } from "../../client/errors.js";
+import { addHeaders, onAnswer } from "../../client/requests.js";
+import {
+  type Check,
+  expectRefusal,
+  expectSame,
+  KnownLimit,
+  NOTE,
+  noteAddress,
+  type Patient,
+  roundTrip,
+} from "./check.js";
+import { OBJECT_TEXT } from "./scratch.js";
+
+const PRESIGNED_SECONDS = 60;
+
+const md5 = (text: string): string => createHash("md5").update(text).digest("base64");
+
+async function tryKeys(patient: Patient, ...keys: string[]): Promise<void> {
+  for (const key of keys) {
+    const note = await noteAddress(patient, "key", key);
+    const { Key } = await patient.s3.putObjectAnnotation({ ...note, AnnotationPayload: NOTE });
+    expectSame("The key that arrived", Key, note.Key);
+  }
+}
+
+async function putWithHeaders(patient: Patient, payload: Buffer, headers: Record<string, string>): Promise<void> {
+  const note = await noteAddress(patient, "headers");
+  const command = new PutObjectAnnotationCommand({ ...note, AnnotationPayload: payload });
+  addHeaders(command, headers);
+  await patient.s3.send(command);
+}
+
+const putLatin1 = (patient: Patient, type: string): Promise<void> =>
+  expectRefusal(putWithHeaders(patient, Buffer.from("café", "latin1"), { "content-type": type }), 415);
+
+export const TRANSPORT_CHECKS: Check[] = [
+  {
+    id: "presigned",
+    title: "A presigned URL works",
+    remedy: "A proxy must pass on the X-Amz- parameters of the query. Until it does, sign in headers.",
+    async run(patient) {
+      const note = await noteAddress(patient, "presigned");
+      await roundTrip(patient, note);
+      const url = await getSignedUrl(patient.s3, new GetObjectAnnotationCommand(note), {
+        expiresIn: PRESIGNED_SECONDS,
+      });
+      const answer = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(PRESIGNED_SECONDS * 1000) });
+      const text = await answer.text();
+      expectSame("The status", answer.status, 200);
+      expectSame("The payload", text, NOTE);
+    },
+  },
+  {
+    id: "aws-chunked",
+    title: "A body in aws-chunked framing arrives with its trailer",
+    remedy: "boto3 sends every payload so over HTTPS. Have clients set AWS_REQUEST_CHECKSUM_CALCULATION=when_required.",
+    async run(patient) {
+      const bytes = Buffer.from(NOTE);
+      // The SDK frames a stream, and reads its length from this property.
+      const AnnotationPayload = Object.assign(Readable.from([bytes]), { byteLength: bytes.length });
+      await roundTrip(patient, await noteAddress(patient, "chunked"), {
+        AnnotationPayload,
+        ChecksumAlgorithm: "CRC32",
+      });
+    },
+  },
+  {
+    id: "content-md5",
+    title: "Content-MD5 arrives and is checked",
+    remedy:
+      "A proxy must pass on Content-MD5. Until it does, have clients send an x-amz-checksum- header in its place.",
+    async run(patient) {
+      const note = await noteAddress(patient, "md5");
+      await roundTrip(patient, note, { ContentMD5: md5(NOTE) });
+      await expectRefusal(roundTrip(patient, note, { ContentMD5: md5("other") }), "BadDigest");
+    },
+  },
+  {
+    id: "dot-segments",
+    title: "Keys with // and .. are left as they are",
+    remedy: "Turn off path normalisation in any proxy. If the platform or the origin does it, avoid such keys.",
+    run: (patient) => tryKeys(patient, "a//b", "a/../c"),
+  },
+  {
+    id: "key-characters",
+    title: "Keys with ~, +, %, spaces and other scripts are left as they are",
+    remedy: "A proxy must pass on the path without decoding it. If the platform decodes it, avoid such keys.",
+    run: (patient) => tryKeys(patient, "a~b", "a+b %41 é 日本"),
+  },
+  {
+    id: "header-bytes",
+    title: "Header values beyond ASCII arrive",
+    remedy: "Have clients encode metadata values as RFC 2047 words, which are ASCII.",
+    async run(patient) {
+      // Node sends each character as one byte: the first is Latin-1 on the wire, and the second UTF-8.
+      for (const value of ["café", Buffer.from("日本").toString("latin1")]) {
+        await putWithHeaders(patient, Buffer.from(NOTE), { "x-amz-meta-doctor": value });
+      }
+    },
+  },
+  {
+    id: "invalid-utf8",
+    title: "A body that is not UTF-8 arrives, and is refused as a payload",
+    remedy: "A proxy must pass on bodies as bytes, and never as text.",
+    async run(patient) {
+      await putLatin1(patient, "application/octet-stream");
+      await putLatin1(patient, "text/plain").catch((error: unknown) => {
+        if (!isNamed(error, "XAmzContentSHA256Mismatch", "IncompleteBody", "BadDigest")) throw error;
+        throw new KnownLimit(
+          "A Function URL reads a body with a text type as UTF-8, so one in another encoding fails its checksum. " +
+            "Annotations are UTF-8 anyway. Upload such objects to the bucket itself.",
+        );
+      });
+    },
+  },
+  {
+    id: "not-modified",
+    title: "An unchanged annotation is answered 304",
+    remedy: "A proxy must pass on If-None-Match, and answers that have no body. Only Sidenote has this.",
+    async run(patient) {
+      const note = await noteAddress(patient, "unchanged");
+      const command = new GetObjectAnnotationCommand(note);
+      addHeaders(command, { "if-none-match": await roundTrip(patient, note) });
+      await expectRefusal(patient.s3.send(command), 304);
+    },
+  },
+  {
+    id: "head-size",
+    title: "HeadObject reports the object's size",
+    remedy: "The key needs s3:GetObject, and a proxy must pass on the Content-Length of an answer to HEAD.",
+    async run({ s3, scratch }) {
+      const command = new HeadObjectCommand(await scratch.object("object"));
+      let isRemapped = false;
+      onAnswer(command, ({ headers }) => {
+        isRemapped = "x-amzn-remapped-content-length" in headers;
+      });
+      const { ContentLength } = await s3.send(command);
+      if (isRemapped && ContentLength !== OBJECT_TEXT.length) {
+        throw new KnownLimit(
+          "A Function URL renames Content-Length to x-amzn-Remapped-Content-Length. Annotations do not need it. " +
+            "Tools that do, such as aws s3 cp, should download from the bucket itself.",
+        );
+      }
+      expectSame("The size", ContentLength, OBJECT_TEXT.length);
+    },
+  },
+];
