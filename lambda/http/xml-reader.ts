@@ -3,6 +3,8 @@ import { S3Error } from "./errors.js";
 import type { XmlContent } from "./xml-writer.js";
 
 const MAX_DEPTH = 8;
+/** Each tag or attribute costs far more memory than its bytes. A list of 10,000 parts with checksums has 80,000. */
+const MAX_MARKUP = 100_000;
 
 /** An element without its prefix, attributes and comments. Text is exact: never trimmed, never given a type. */
 export class XmlNode {
@@ -84,6 +86,10 @@ function decode(bytes: Buffer): string {
 }
 
 function parseRoot(xml: string): XmlElement {
+  const markup = /<|=\s*["']/g;
+  for (let count = 0; markup.test(xml); count++) {
+    if (count === MAX_MARKUP) throw malformedXml(`The XML has more than ${MAX_MARKUP} tags and attributes.`);
+  }
   let document: ReturnType<typeof parseXml>;
   try {
     document = parseXml(xml.trimStart(), { preserveDocumentType: true });
