@@ -5,7 +5,7 @@ import { formatAddress } from "../address.js";
 import type { Connection } from "../connection.js";
 import { concernsOneItem, explain } from "../explain.js";
 import { EXIT, Failure } from "../failure.js";
-import { readInput } from "../streams.js";
+import { inputName, readInput } from "../streams.js";
 import { counted, printJson, progress, tell } from "../terminal.js";
 import { type Entry, parseEntry } from "./entry.js";
 import { type Line, readLines } from "./lines.js";
@@ -55,7 +55,7 @@ export async function importAnnotations(
   const status = progress();
   try {
     // Reports go through the console, which outlives a closed pipe: the writes are the job, and must go on.
-    for await (const bad of pMapIterable(readLines(readInput(file)), attempt, { concurrency: options.concurrency })) {
+    for await (const bad of pMapIterable(linesOf(file), attempt, { concurrency: options.concurrency })) {
       report[bad ? "failures" : "annotations"]++;
       if (bad) status.clear();
       if (bad && options.json) printJson(bad);
@@ -72,6 +72,19 @@ export async function importAnnotations(
   if (report.failures === 0) return;
   const message = `${counted(report.failures, "line")} failed. It is safe to import the whole file again.`;
   throw new Failure(message, EXIT.partial);
+}
+
+/** Says once what is wrong with the input as a whole, where every line would otherwise be named. */
+async function* linesOf(file: string | undefined): AsyncGenerator<Line> {
+  let isEmpty = true;
+  for await (const line of readLines(readInput(file))) {
+    if (isEmpty && "text" in line && line.text.trimStart().startsWith("[")) {
+      throw new Failure("The input is a JSON array, not JSON Lines. Pipe it in: jq -c '.[]' FILE | sidenote import");
+    }
+    isEmpty = false;
+    yield line;
+  }
+  if (isEmpty) tell(`There are no lines in ${inputName(file)}.`);
 }
 
 /** A version id means nothing in another bucket or store, so it is followed only on request. */

@@ -1,0 +1,117 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, it } from "vitest";
+import { addressOf, cli, envFor, jsonLines } from "../support/command-line.js";
+import { s3Client } from "../support/endpoint.js";
+import { run, SIDENOTE, scratchFolder, serve } from "../support/processes.js";
+import { annotate, annotationNames, annotationText, newBucket, newObject, useEndpoint } from "../support/wire.js";
+
+const endpoint = useEndpoint({ indexes: [{ name: "label", fields: ["kind", "score"] }] });
+const MD5_OF_ONE = "c4ca4238a0b923820dcc509a6f75849b";
+
+describe.concurrent("put, get, ls and rm", () => {
+  it("carry a payload byte for byte through files and pipes", async ({ expect }) => {
+    const address = addressOf(await newObject(endpoint.s3, { Key: "a b/%41?#é" }));
+    const cwd = scratchFolder();
+    const bytes = Buffer.from("\ufeffé\r\n\x1b[31m\0");
+    writeFileSync(join(cwd, "in"), bytes);
+    expect(await cli(endpoint, ["put", address, "a", "in"], { cwd })).toMatchObject({ code: 0, stderr: "" });
+    expect((await cli(endpoint, ["get", address, "a"])).stdoutBytes).toEqual(bytes);
+    await cli(endpoint, ["get", address, "a", "out"], { cwd });
+    expect(readFileSync(join(cwd, "out"))).toEqual(bytes);
+  });
+
+  it("list as a table or as JSON, and delete", async ({ expect }) => {
+    const object = await newObject(endpoint.s3, { Key: "k" });
+    await annotate(endpoint.s3, object, "other");
+    const put = await cli(endpoint, ["put", addressOf(object), "ml.a", "--text", "1", "--json"]);
+    const about = { bucket: object.Bucket, key: "k", versionId: null, name: "ml.a", size: 1, etag: `"${MD5_OF_ONE}"` };
+    expect(JSON.parse(put.stdout)).toEqual(about);
+    expect((await cli(endpoint, ["ls", addressOf(object)])).stdout).toMatch(
+      new RegExp(`^[\\d-]{10}T[\\d:]{8}Z {8}1  ${MD5_OF_ONE}  ml.a\n.*other\n$`),
+    );
+    const listed = await cli(endpoint, ["ls", addressOf(object), "--prefix", "ml.", "--json"]);
+    expect(jsonLines(listed.stdout)).toEqual([{ ...about, lastModified: expect.any(String) }]);
+    expect((await cli(endpoint, ["rm", addressOf(object), "ml.a", "--if-match", MD5_OF_ONE])).code).toBe(0);
+    expect(await annotationNames(endpoint.s3, object)).toEqual(["other"]);
+  });
+
+  it("convert UTF-16 that has a mark, and say so", async ({ expect }) => {
+    const object = await newObject(endpoint.s3);
+    const input = Buffer.from("\ufeffcafé 𝄞", "utf16le").swap16();
+    const { stderr } = await cli(endpoint, ["put", addressOf(object), "a"], { input });
+    expect(stderr).toBe("sidenote: Converted standard input from UTF-16BE to UTF-8.\n");
+    expect(await annotationText(endpoint.s3, object, "a")).toBe("café 𝄞");
+  });
+
+  it.for<[string, string[], number, string, (string | Buffer)?]>([
+    ["a legacy code page", ["put", "@", "b"], 1, "legacy code page", Buffer.from("café", "latin1")],
+    ["UTF-16 with no mark", ["put", "@", "b"], 1, "UTF-16LE with no byte-order mark", Buffer.from("text", "utf16le")],
+    ["too much input", ["put", "@", "b"], 1, "at most 1 MiB", "x".repeat(3_000_000)],
+    ["a missing file", ["put", "@", "b", "nowhere"], 1, "Cannot read nowhere: there is no such file"],
+    ["an address with no key", ["ls", "s3://\x1b[2J"], 2, "'s3://\\u001b[2J' is invalid"],
+    ["an empty ETag", ["rm", "@", "a", "--if-match", ""], 2, "It must be an ETag"],
+    ["--version for --version-id", ["rm", "@", "a", "--version", "1"], 2, "unknown option '--version'"],
+    ["a missing annotation", ["get", "@", "b"], 3, "has no annotation b"],
+    ["a missing bucket", ["ls", "s3://no-such-bucket/key"], 3, "NoSuchBucket"],
+    ["an annotation that exists", ["put", "@", "a", "--if-absent"], 4, "The annotation exists.", "new"],
+  ])("name the cause of %s, and change nothing", async ([, args, exitCode, cause, input], { expect }) => {
+    const object = await newObject(endpoint.s3);
+    await annotate(endpoint.s3, object, "a");
+    const withAddress = args.map((arg) => (arg === "@" ? addressOf(object) : arg));
+    const { code, stdout, stderr } = await cli(endpoint, withAddress, { input });
+    expect({ code, stdout, stderr }).toEqual({ code: exitCode, stdout: "", stderr: expect.stringContaining(cause) });
+    expect(stderr).not.toMatch(/^\s+at /m);
+    expect((await endpoint.s3.listObjectAnnotations(object)).Annotations).toMatchObject([
+      { AnnotationName: "a", Size: 4 },
+    ]);
+  });
+
+  it("end quietly when the reader of their output has gone", async ({ expect }) => {
+    const object = await newObject(endpoint.s3);
+    await annotate(endpoint.s3, object, "a", "x".repeat(1024 * 1024));
+    const script = '{ "$@"; echo "exit $?" >&2; } | head -c 1';
+    const args = ["-c", script, "sh", process.execPath, SIDENOTE, "get", addressOf(object), "a"];
+    expect(await run("sh", args, { env: envFor(endpoint) })).toMatchObject({ stdout: "x", stderr: "exit 0\n" });
+  });
+
+  it("keep a payload from steering a terminal", async ({ expect }) => {
+    const object = await newObject(endpoint.s3);
+    await annotate(endpoint.s3, object, "a", "one\r\n\ttwo\r\x1b[2J");
+    const env = { NODE_OPTIONS: "--import=data:text/javascript,process.stdout.isTTY=true" };
+    const { stdout } = await cli(endpoint, ["get", addressOf(object), "a"], { env });
+    expect(stdout).toBe("one\n\ttwo\\u000d\\u001b[2J\n");
+  });
+});
+
+describe("find", () => {
+  it("prints matches with their fields, and no control character", async () => {
+    const Bucket = await newBucket(endpoint.s3);
+    for (const [score, Key] of ["a/low", "a/\x1b[2J\n", "b/high"].entries()) {
+      const object = await newObject(endpoint.s3, { Bucket, Key });
+      await annotate(endpoint.s3, object, "label", JSON.stringify({ kind: "\u009bcat", score }));
+    }
+    const { stdout } = await cli(endpoint, ["find", `s3://${Bucket}/a/`, "label", "--where", "score > 0"]);
+    expect(stdout).toBe(`s3://${Bucket}/a/\\u001b[2J\\u000a  kind="\\u009bcat"  score=1\n`);
+    const limited = await cli(endpoint, ["find", `s3://${Bucket}`, "label", "--limit", "2", "--json"]);
+    expect(jsonLines(limited.stdout)).toMatchObject(Array(2).fill({ versionId: null, fields: { kind: "\u009bcat" } }));
+  });
+
+  it("prints what it has, and exits 5, while the index is incomplete", async () => {
+    const data = ["--data", scratchFolder()];
+    const before = await serve(data);
+    const old = await newObject(s3Client(before.url));
+    await annotate(s3Client(before.url), old, "label");
+    await before.stop();
+    const { url } = await serve([...data, "--index", "label"]);
+    const recent = await newObject(s3Client(url), { Bucket: old.Bucket });
+    await annotate(s3Client(url), recent, "label");
+
+    const credentials = { accessKeyId: "test", secretAccessKey: "test" };
+    expect(await cli({ url, credentials }, ["find", `s3://${old.Bucket}`, "label"])).toMatchObject({
+      code: 5,
+      stdout: `${addressOf(recent)}\n`,
+      stderr: expect.stringContaining("Run sidenote reindex"),
+    });
+  });
+});
