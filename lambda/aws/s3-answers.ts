@@ -14,6 +14,7 @@ const RELAYED_HEADERS = new Set([
   "content-range",
   "etag",
   "last-modified",
+  "location",
 ]);
 const ORIGIN_ONLY_HEADERS = new Set(["x-amz-request-id", "x-amz-id-2"]);
 const ORIGIN_ONLY_FIELDS = new Set(["Code", "Message", "RequestId", "RequestID", "HostId"]);

@@ -49,6 +49,12 @@ function metadataEntries(headers: Headers): [name: string, text: string][] {
     .map((name) => [name, decodeWords(headers[name] ?? "")]);
 }
 
+/** `aws-chunked` is how a body travelled, not what it is. Some stores keep it all the same. */
+function withoutFraming(contentEncoding: string | undefined): string | undefined {
+  const codings = contentEncoding?.split(",").filter((name) => name.trim().toLowerCase() !== "aws-chunked");
+  return codings?.join(",").trim() || undefined;
+}
+
 function requireWithinLimit(kind: string, size: number): void {
   if (size <= MAX_METADATA_BYTES) return;
   throw new S3Error("MetadataTooLarge", {
@@ -61,17 +67,10 @@ function requireWithinLimit(kind: string, size: number): void {
 export function metadataToStore(headers: Headers): Headers {
   const stored: Headers = {};
   for (const name of CONTENT_HEADERS) stored[name] = headers[name];
-  if (headers["content-encoding"]?.toLowerCase().includes("aws-chunked")) {
-    const codings = headers["content-encoding"]
-      .split(",")
-      .filter((name) => name.trim().toLowerCase() !== "aws-chunked");
-    stored["content-encoding"] = codings.join(",").trim() || undefined;
-  }
-  const systemBytes = CONTENT_HEADERS.map((name) => (stored[name] ? name.length + stored[name].length : 0));
-  requireWithinLimit(
-    "System",
-    systemBytes.reduce((sum, bytes) => sum + bytes),
-  );
+  stored["content-encoding"] = withoutFraming(headers["content-encoding"]);
+  let systemBytes = 0;
+  for (const [name, value] of Object.entries(stored)) if (value) systemBytes += name.length + value.length;
+  requireWithinLimit("System", systemBytes);
 
   let userBytes = 0;
   for (const [name, text] of metadataEntries(headers)) {
@@ -84,7 +83,7 @@ export function metadataToStore(headers: Headers): Headers {
 
 /** An origin's response headers, with unprintable user metadata counted instead of shown. */
 export function withPresentableMetadata(headers: Headers): Headers {
-  const shown = { ...headers };
+  const shown: Headers = { ...headers, "content-encoding": withoutFraming(headers["content-encoding"]) };
   let missing = Number(headers["x-amz-missing-meta"] ?? 0);
   for (const [name, text] of metadataEntries(headers)) {
     const printable = !UNPRINTABLE.test(text);

@@ -5,9 +5,10 @@ import { readXmlBody } from "../objects/bodies.js";
 import { forOrigin } from "../objects/forwarding.js";
 import { pick } from "../objects/headers.js";
 import type { Origin, OriginRequest } from "../objects/origin.js";
-import { resultEtag, writtenVersion } from "../objects/results.js";
+import { resultEtag } from "../objects/results.js";
 import { requireUploadNamed } from "./multipart.js";
 import type { Operation } from "./operation.js";
+import { endReplaced } from "./overwrite.js";
 
 const ROOT = "CompleteMultipartUpload";
 /** Room for 10,000 parts with their checksums. */
@@ -15,7 +16,8 @@ const MAX_XML_BYTES = 3 * 1024 * 1024;
 /** Here these describe the object, not the request's body. */
 const ABOUT_THE_OBJECT = [...ALGORITHM_BY_HEADER.keys(), "x-amz-checksum-type", "x-amz-mp-object-size"];
 
-export const completeMultipartUpload: Operation = async (request, { origin, lifecycle }) => {
+export const completeMultipartUpload: Operation = async (request, core) => {
+  const { origin, lifecycle } = core;
   requireUploadNamed(request);
   const bodyOnly = { content: request.content, headers: pick(request.headers, ["content-md5"]) };
   const xml = xmlDocument(ROOT, (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).content());
@@ -29,7 +31,7 @@ export const completeMultipartUpload: Operation = async (request, { origin, life
 
   // In S3 a write made after the upload began may outlive it, so only a set that could pass for the result's is ended.
   const lookalike = set && set.parentEtag === resultEtag(response) ? set : undefined;
-  await lifecycle.afterOverwrite({ set: lookalike, pending }, writtenVersion(response));
+  await endReplaced(request.object, { set: lookalike, pending }, response, core);
   return response;
 };
 

@@ -15,6 +15,7 @@ import { CustomerKeyError, NULL_VERSION, type OriginRequest, type Parent } from 
 import { resultEtag, writtenVersion } from "../objects/results.js";
 import { causeOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
+import { endReplaced } from "./overwrite.js";
 
 type Annotated = Location & { set: AnnotationSet };
 
@@ -50,12 +51,11 @@ export const copyObject: Operation = async (request, core) => {
     throw pin && hasCode(error, "PreconditionFailed") ? keepsChanging() : error;
   }
 
-  const written = writtenVersion(response);
   const ended = before.set?.id === from?.set.id ? undefined : before.set;
   // Other pending copies may still be under way, and their results carry the same annotations.
-  await lifecycle.afterOverwrite({ set: ended, pending: pending ? [] : before.pending }, written);
-  if (carry)
-    await lifecycle.afterCopy({ ...target, ...written }, termsOf(request), { carry, etag: resultEtag(response) });
+  await endReplaced(target, { set: ended, pending: pending ? [] : before.pending }, response, core);
+  const result = { ...target, ...writtenVersion(response) };
+  if (carry) await lifecycle.afterCopy(result, termsOf(request), { carry, etag: resultEtag(response) });
   if (pending) await lifecycle.forgetCopy(pending);
   return response;
 };

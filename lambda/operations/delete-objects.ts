@@ -1,4 +1,5 @@
 import pMap from "p-map";
+import { S3Error } from "../http/errors.js";
 import type { S3Request } from "../http/request.js";
 import type { ObjectRef } from "../http/target.js";
 import { malformedXml, type XmlNode } from "../http/xml-reader.js";
@@ -21,16 +22,15 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
   const document = (await readXmlBody(request, "Delete", MAX_XML_BYTES)).only("Object", "Quiet");
   const entries = document.all("Object").map((node) => entryOf(request.object.bucket, node));
   if (entries.length < 1 || entries.length > MAX_KEYS) throw malformedXml(`<Delete> names 1 to ${MAX_KEYS} objects.`);
+  const quiet = isTrue(document.optional("Quiet"));
 
-  const allowed = entries.filter(({ object }) => request.permissions.allows(actionOn(object), object));
-  const refusals = entries.filter((entry) => !allowed.includes(entry)).map(refusal);
+  const isAllowed = ({ object }: Entry): boolean => request.permissions.allows(actionOn(object), object);
+  const allowed = entries.filter(isAllowed);
+  const refusals = entries.filter((entry) => !isAllowed(entry)).map(refusal);
   if (allowed.length === 0) return xmlResponse("DeleteResult", { Error: refusals });
 
   // The origin gets our own writing of the entries, so it cannot read a key that we did not authorise.
-  const xml = xmlDocument("Delete", {
-    Object: allowed.map(({ node }) => node.content()),
-    Quiet: document.optional("Quiet")?.text.trim().toLowerCase() === "true",
-  });
+  const xml = xmlDocument("Delete", { Object: allowed.map(({ node }) => node.content()), Quiet: quiet });
   const response = await origin.answer(
     forOrigin(request, { xml, headers: bypassHeader(bypassesAll(request, allowed)) }),
   );
@@ -48,10 +48,20 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
 
 function entryOf(bucket: string, node: XmlNode): Entry {
   node.only("Key", "VersionId", "ETag", "LastModifiedTime", "Size");
+  if (node.optional("Size") || node.optional("LastModifiedTime")) {
+    // Only directory buckets have these conditions, and a store that ignored them would delete regardless.
+    throw new S3Error("NotImplemented", { message: "Sidenote does not implement <Size> or <LastModifiedTime>." });
+  }
   const key = node.required("Key").only().text;
   const versionId = node.optional("VersionId")?.only().text;
   if (key === "" || versionId === "") throw malformedXml("<Key> and <VersionId> may not be empty.");
   return { object: { bucket, key, versionId }, node };
+}
+
+function isTrue(flag: XmlNode | undefined): boolean {
+  const text = flag?.text.trim() ?? "false";
+  if (!/^(true|false|1|0)$/i.test(text)) throw malformedXml(`<${flag?.name}> must be true or false.`);
+  return /^(true|1)$/i.test(text);
 }
 
 function actionOn({ versionId }: ObjectRef): "s3:DeleteObject" | "s3:DeleteObjectVersion" {

@@ -20,7 +20,11 @@ function requireGoodName(name: string): void {
 export const createBucket: Call = (request, { catalog }) => {
   const name = request.object.bucket;
   requireGoodName(name);
-  const location = request.xml && documentOf(request).optional("LocationConstraint")?.text.trim();
+  const document = request.xml && documentOf(request);
+  const unknown = document?.children.find((child) => child.name !== "LocationConstraint");
+  if (unknown)
+    throw new S3Error("NotImplemented", { message: `The embedded store does not implement <${unknown.name}>.` });
+  const location = document?.optional("LocationConstraint")?.text.trim();
   if (location && !/^[\w-]+$/.test(location))
     throw invalidArgument("LocationConstraint", location, "It must name a region.");
   const locked = request.headers["x-amz-bucket-object-lock-enabled"]?.toLowerCase() === "true";

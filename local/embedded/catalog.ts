@@ -73,6 +73,8 @@ export interface StoredObject extends Settings {
   etag: string;
   checksum: ObjectChecksum;
   partSizes?: number[];
+  /** The multipart upload that made it. */
+  uploadId?: string;
 }
 
 export interface Version {

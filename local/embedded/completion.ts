@@ -1,16 +1,17 @@
 import { hash } from "node:crypto";
 import { checksumHeader, computeChecksum, DEFAULT_ALGORITHM } from "../../lambda/http/checksums.js";
-import { S3Error } from "../../lambda/http/errors.js";
-import { quoted, unquoted } from "../../lambda/http/message.js";
+import { hasCode, S3Error } from "../../lambda/http/errors.js";
+import { type Headers, type HttpResponse, quoted, unquoted } from "../../lambda/http/message.js";
 import { percentEncodePath } from "../../lambda/http/target.js";
 import { digestsOf } from "../../lambda/http/upload.js";
 import { malformedXml, type XmlNode } from "../../lambda/http/xml-reader.js";
 import { wellFormed, xmlResponse } from "../../lambda/http/xml-writer.js";
+import type { OriginRequest } from "../../lambda/objects/origin.js";
 import { asChunks, type Blobs } from "./blobs.js";
-import { type Call, documentOf } from "./call.js";
-import type { Catalog, ObjectChecksum } from "./catalog.js";
+import { type Call, documentOf, type Store } from "./call.js";
+import type { Catalog, ObjectChecksum, StoredObject } from "./catalog.js";
 import { dropUpload, findUpload, type MultipartUpload, type Part, partsOf } from "./multipart.js";
-import { checksumElements, commitObject, digesting } from "./writing.js";
+import { checksumElements, commitObject, digesting, writtenHeaders } from "./writing.js";
 
 const MIN_PART_BYTES = 5 * 1024 * 1024;
 
@@ -57,9 +58,8 @@ async function compositeChecksum(
   return { algorithm, value: `${value}-${parts.length}`, type: "COMPOSITE" };
 }
 
-export const completeMultipartUpload: Call = async (request, { catalog, blobs }) => {
+async function complete(request: OriginRequest, { catalog, blobs }: Store): Promise<HttpResponse> {
   const { headers } = request;
-  const { bucket, key } = request.object;
   const upload = findUpload(catalog, request);
   const parts = listedParts(documentOf(request), upload, catalog);
   const partSizes = parts.map(({ size }) => size);
@@ -77,20 +77,31 @@ export const completeMultipartUpload: Call = async (request, { catalog, blobs })
     if (expected !== undefined && expected.split("-")[0] !== checksum.value.split("-")[0])
       throw new S3Error("BadDigest");
     dropUpload(catalog, changes, findUpload(catalog, request).id);
-    const made = commitObject(request, catalog, changes, {
-      ...upload.settings,
-      blobId,
-      size,
-      etag,
-      checksum,
-      partSizes,
-    });
-    const result = {
-      Location: `/${bucket}/${percentEncodePath(key)}`,
-      Bucket: bucket,
-      Key: wellFormed(key),
-      ETag: quoted(etag),
-    };
-    return xmlResponse("CompleteMultipartUploadResult", { ...result, ...checksumElements(checksum) }, made.headers);
+    const object = { ...upload.settings, blobId, size, etag, checksum, partSizes, uploadId: upload.id };
+    return result(request, object, commitObject(request, catalog, changes, object).headers);
   });
+}
+
+function result(
+  { object: { bucket, key } }: OriginRequest,
+  { etag, checksum }: StoredObject,
+  headers: Headers,
+): HttpResponse {
+  const names = { Location: `/${bucket}/${percentEncodePath(key)}`, Bucket: bucket, Key: wellFormed(key) };
+  const content = { ...names, ETag: quoted(etag), ...checksumElements(checksum) };
+  return xmlResponse("CompleteMultipartUploadResult", content, headers);
+}
+
+/** A client that timed out asks again, perhaps while the first is under way. As in S3, both get the same answer. */
+export const completeMultipartUpload: Call = async (request, store) => {
+  try {
+    return await complete(request, store);
+  } catch (error) {
+    if (!hasCode(error, "NoSuchUpload", "InvalidPart")) throw error;
+    const current = store.catalog.findVersion(request.object);
+    const object = current?.object;
+    if (!current || !object?.uploadId || object.uploadId !== request.query.get("uploadId")) throw error;
+    const bucket = store.catalog.bucket(request.object.bucket);
+    return result(request, object, writtenHeaders(request, bucket, { ...current, object }));
+  }
 };

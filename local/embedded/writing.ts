@@ -53,11 +53,14 @@ export function commitObject(
   const bucket = catalog.bucket(request.object.bucket);
   requireWriteConditions(catalog.findVersion(request.object), key, request.headers);
   const version = supersede(catalog, blobs, bucket, key, object);
-  const headers = {
+  return { ...version, headers: writtenHeaders(request, bucket, { ...version, object }) };
+}
+
+export function writtenHeaders({ headers }: OriginRequest, bucket: Bucket, version: ObjectVersion): Headers {
+  return {
     ...(bucket.versioning === "Enabled" && versionHeader(bucket, version)),
-    ...encryptionHeaders(object, request.headers),
+    ...encryptionHeaders(version.object, headers),
   };
-  return { ...version, headers };
 }
 
 function wholeObject(settings: Settings, blobId: string, size: number, { md5, checksum }: Digests): StoredObject {

@@ -1,0 +1,32 @@
+import { type Overwritable, OWN_TERMS } from "../annotations/lifecycle.js";
+import type { Core } from "../core.js";
+import { S3Error } from "../http/errors.js";
+import type { HttpResponse } from "../http/message.js";
+import type { ObjectRef } from "../http/target.js";
+import { NULL_VERSION, type Origin, versionOf } from "../objects/origin.js";
+import { writtenVersion } from "../objects/results.js";
+
+/**
+ * Ends what a copy or a completed upload has replaced. Some stores leave the new version's id out of these answers,
+ * which then read as if the `null` version had been overwritten. So before its annotations go, the origin is asked.
+ */
+export async function endReplaced(
+  object: ObjectRef,
+  before: Overwritable,
+  response: HttpResponse,
+  { origin, lifecycle }: Core,
+): Promise<void> {
+  const written = writtenVersion(response);
+  const survives = before.set && written.versionId === undefined && !(await isNullCurrent(object, origin));
+  await lifecycle.afterOverwrite(survives ? { ...before, set: undefined } : before, written);
+}
+
+async function isNullCurrent(object: ObjectRef, origin: Origin): Promise<boolean> {
+  try {
+    return versionOf(await origin.describe(object, OWN_TERMS)) === NULL_VERSION;
+  } catch (error) {
+    // Deleted since, or under SSE-C. If the set's object is gone, the identity rule hides the set.
+    if (error instanceof S3Error && error.status < 500) return false;
+    throw error;
+  }
+}
