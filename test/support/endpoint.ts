@@ -49,6 +49,8 @@ export interface Endpoint {
   env: Env;
   table?: string;
   payloadBucket?: string;
+  /** Another server on the same stores. */
+  restart(options: Pick<EndpointOptions, "indexes" | "inlinePayloadBytes">): Promise<Endpoint>;
 }
 
 export function s3Client(endpoint: string, config: S3ClientConfig = {}, ca?: string) {
@@ -79,36 +81,51 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
     ...(originUrl ? ["--origin", assembly === "lambda" ? "aws" : originUrl] : []),
   ];
 
-  let server: Server;
-  const { indexes = [], inlinePayloadBytes } = options;
-  if (assembly === "lambda") {
-    const keysSecret = await createSecret(keyFile);
-    const deployment = {
+  async function launch({ indexes = [], inlinePayloadBytes }: EndpointOptions): Promise<Endpoint> {
+    let server: Server;
+    if (assembly === "lambda") {
+      const keysSecret = await createSecret(keyFile);
+      const deployment = {
+        table,
+        payloadBucket,
+        keysSecret,
+        buckets: "any",
+        indexes,
+        inlinePayloadBytes,
+        ...options.deployment,
+      };
+      server = await startFunctionUrl("api", certificate!, { SIDENOTE_DEPLOYMENT: JSON.stringify(deployment), ...env });
+    } else {
+      writeFileSync(join(folder, "keys.json"), keyFile);
+      const flags = [
+        ...["--keys", join(folder, "keys.json")],
+        ...indexes.flatMap(({ name, fields = [] }) => ["--index", `${name}:${fields.join()}`]),
+        ...(inlinePayloadBytes === undefined ? [] : ["--inline-payload-bytes", String(inlinePayloadBytes)]),
+        ...(certificate ? ["--tls-cert", certificate.certFile, "--tls-key", certificate.keyFile] : []),
+      ];
+      server = await serve([...storeFlags, ...flags], { env });
+    }
+
+    const { url } = server;
+    const client = (config: S3ClientConfig = {}) =>
+      s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
+    const direct = originUrl ? s3Client(originUrl) : undefined;
+    return {
+      assembly,
+      url,
+      server,
+      certificate,
+      s3: client(),
+      client,
+      direct,
+      storeFlags,
+      env,
       table,
       payloadBucket,
-      keysSecret,
-      buckets: "any",
-      indexes,
-      inlinePayloadBytes,
-      ...options.deployment,
+      restart: launch,
     };
-    server = await startFunctionUrl("api", certificate!, { SIDENOTE_DEPLOYMENT: JSON.stringify(deployment), ...env });
-  } else {
-    writeFileSync(join(folder, "keys.json"), keyFile);
-    const flags = [
-      ...["--keys", join(folder, "keys.json")],
-      ...indexes.flatMap(({ name, fields = [] }) => ["--index", `${name}:${fields.join()}`]),
-      ...(inlinePayloadBytes === undefined ? [] : ["--inline-payload-bytes", String(inlinePayloadBytes)]),
-      ...(certificate ? ["--tls-cert", certificate.certFile, "--tls-key", certificate.keyFile] : []),
-    ];
-    server = await serve([...storeFlags, ...flags], { env });
   }
-
-  const { url } = server;
-  const client = (config: S3ClientConfig = {}) =>
-    s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
-  const direct = originUrl ? s3Client(originUrl) : undefined;
-  return { assembly, url, server, certificate, s3: client(), client, direct, storeFlags, env, table, payloadBucket };
+  return launch(options);
 }
 
 export function startFunctionUrl(handler: string, { certFile, keyFile }: Certificate, env: Env) {
