@@ -1,0 +1,7 @@
+import { callSuite } from "../suites/calls.js";
+import { interleavingSuite } from "../suites/interleavings.js";
+import { portSuite } from "../suites/ports.js";
+import { upkeepSuite } from "../suites/upkeep.js";
+import { sqliteStores } from "../support/rig.js";
+
+for (const suite of [portSuite, callSuite, interleavingSuite, upkeepSuite]) suite(sqliteStores);

@@ -1,0 +1,78 @@
+import { describe, expect, it } from "vitest";
+import { CREDENTIALS } from "../support/endpoint.js";
+import { findKeys } from "../support/find.js";
+import { pathOf, send, sendUnsigned, sign } from "../support/raw.js";
+import { PAYLOAD_READ, type Rig, type StoreFactory, startRig } from "../support/rig.js";
+import { annotate, annotationText, newBucket, newObject } from "../support/wire.js";
+
+async function callsOf({ gate }: Rig, act: () => Promise<unknown>) {
+  const calls: string[] = [];
+  gate.decide = (call) => void calls.push(call);
+  await act();
+  gate.decide = () => undefined;
+  return calls;
+}
+
+export function callSuite(stores: StoreFactory) {
+  describe("back ends", () => {
+    it("hear nothing of a request whose signature or body is not right", async () => {
+      const rig = await startRig(stores);
+      const object = await newObject(rig.s3);
+      const wrongKey = { credentials: { ...CREDENTIALS, secretAccessKey: "wrong" } };
+      const calls = await callsOf(rig, async () => {
+        for (const query of ["", "?annotation&annotationName=a"]) {
+          const request = { method: "PUT", target: pathOf(object) + query, body: "signed" };
+          expect((await sendUnsigned(rig, request)).status).toBe(403);
+          expect((await send(rig, request, wrongKey)).status).toBe(403);
+          expect((await sendUnsigned(rig, { ...(await sign(rig, request)), body: "forged" })).status).toBe(400);
+        }
+      });
+      expect(calls).toEqual([]);
+    });
+
+    it("are not asked for the payload of a 304", async () => {
+      const rig = await startRig(stores);
+      const object = await newObject(rig.s3);
+      const { ETag } = await annotate(rig.s3, object, "a");
+      const payloadReads = async (etag: string) => {
+        const get = {
+          method: "GET",
+          target: `${pathOf(object)}?annotation&annotationName=a`,
+          headers: { "if-none-match": etag },
+        };
+        return (await callsOf(rig, () => send(rig, get))).filter((call) => PAYLOAD_READ.test(call)).length;
+      };
+      expect([await payloadReads(ETag!), await payloadReads('"other"')]).toEqual([0, 1]);
+    });
+
+    it("keep a small payload in its record if asked to, but never one under a KMS key", async () => {
+      const rig = await startRig(stores, { inlinePayloadBytes: 5 });
+      const object = await newObject(rig.s3);
+      await annotate(rig.s3, object, "small", "12345");
+      await annotate(rig.s3, object, "large", "123456");
+      expect(await rig.inventory()).toMatchObject({ annotations: 2, payloads: 1, indexEntries: 0 });
+      await rig.s3.copyObject({
+        ...object,
+        CopySource: `${object.Bucket}/${object.Key}`,
+        ServerSideEncryption: "aws:kms",
+      });
+      expect(await annotationText(rig.s3, object, "small")).toBe("12345");
+      expect(
+        (await callsOf(rig, () => annotationText(rig.s3, object, "small"))).some((call) => PAYLOAD_READ.test(call)),
+      ).toBe(true);
+    });
+
+    it("are not scanned by a find, which misses nothing however short their pages", async () => {
+      const rig = await startRig(stores, { indexes: [{ name: "a", fields: ["n"] }] });
+      const Bucket = await newBucket(rig.s3);
+      const keys = Array.from({ length: 60 }, (_, n) => `k${String(n).padStart(2, "0")}`);
+      await Promise.all(
+        keys.map(async (Key, n) => annotate(rig.s3, await newObject(rig.s3, { Bucket, Key }), "a", `{"n":${n}}`)),
+      );
+      const calls = await callsOf(rig, () => findKeys(rig, Bucket, { name: "a", where: "n = 7" }));
+      expect(calls.filter((call) => /describe|scan/i.test(call))).toEqual(["describe"]);
+      rig.gate.decide = (_, possible) => possible.find((fault) => fault === "short");
+      expect(await findKeys(rig, Bucket, { name: "a", where: "n >= 10", "max-results": "20" })).toEqual(keys.slice(10));
+    });
+  });
+}

@@ -1,0 +1,126 @@
+// The contract of the Records and Payloads ports, which every adapter must meet.
+import { beforeAll, describe, expect, it } from "vitest";
+import { type Annotation, type AnnotationSet, newId } from "../../lambda/annotations/model.js";
+import { allOf, type Payloads, type Records } from "../../lambda/annotations/ports.js";
+import type { StoreFactory } from "../support/rig.js";
+
+function newSet(): AnnotationSet {
+  const place = { objectId: newId(), version: "v".repeat(1024), bucket: "b", key: `a\u0000'"${"é".repeat(500)}` };
+  return { ...place, id: newId(), revision: newId(), origin: "o", incarnation: "i", parentEtag: "e", count: 0 };
+}
+
+function record(name: string, more: Partial<Annotation> = {}): Annotation {
+  const checksum = { algorithm: "CRC32", value: "AAAAAA==" } as const;
+  return {
+    name,
+    revision: newId(),
+    size: 1,
+    etag: "e",
+    checksum,
+    encryption: { algorithm: "AES256" },
+    lastModified: 1,
+    payload: "key",
+    ...more,
+  };
+}
+
+async function listed<Item>(items: AsyncIterable<Item>) {
+  const all: Item[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+export function portSuite(stores: StoreFactory) {
+  let records: Records;
+  let payloads: Payloads;
+  beforeAll(async () => {
+    ({ records, payloads } = await stores({ decide: () => undefined }));
+  });
+
+  async function holding(...annotations: Annotation[]) {
+    const set = { ...newSet(), count: annotations.length };
+    await records.update(set, [], () => ({ set, writes: annotations.map((after) => ({ before: undefined, after })) }));
+    return set;
+  }
+
+  describe("Records", () => {
+    it("gives back what it was given", async () => {
+      const inline = record("é".repeat(256), {
+        payload: Buffer.of(0, 255),
+        fields: { big: 1e308, text: "\u0000\ud800", none: null },
+      });
+      const set = await holding(inline, record("b"));
+      expect(await records.getSet(set)).toEqual(set);
+      expect(await records.getAnnotation(set, inline.name)).toEqual(inline);
+      expect(await records.payloadKeysOf(set.objectId)).toEqual(new Set(["key"]));
+      expect(await listed(allOf((cursor) => records.scanSets(cursor)))).toContainEqual(set);
+    });
+
+    it("asks again when what a decision saw is out of date", async () => {
+      const set = await holding(record("a", { size: 5 }));
+      const stale = { set, annotations: new Map([["a", record("a", { size: 100 })]]) };
+      const grow = () =>
+        records.update(
+          set,
+          ["a"],
+          ({ set, annotations }) => {
+            const before = annotations.get("a")!;
+            return { set, writes: [{ before, after: record("a", { size: before.size + 1 }) }] };
+          },
+          stale,
+        );
+      await Promise.all([grow(), grow(), grow()]);
+      expect((await records.getAnnotation(set, "a"))!.size).toBe(8);
+    });
+
+    it("does not pass the limit on a stale count", async () => {
+      const set = { ...newSet(), count: 1000 };
+      await records.update(set, [], () => ({ set, writes: [] }));
+      const create = records.update(
+        set,
+        ["a"],
+        ({ set }) =>
+          set!.count < 1000
+            ? { set: { ...set!, count: set!.count + 1 }, writes: [{ before: undefined, after: record("a") }] }
+            : undefined,
+        { set: { ...set, count: 3 }, annotations: new Map() },
+      );
+      expect(await create).toBeUndefined();
+      expect(await records.getAnnotation(set, "a")).toBeUndefined();
+    });
+
+    it("marks a set that leaves its slot, and keeps its records until they are purged", async () => {
+      const set = await holding(record("a", { fields: { n: 1 } }));
+      const entries = async () =>
+        (await records.readIndex({ bucket: "b", name: "a", field: "n", from: "!", to: "~" }, 10)).items;
+      await records.update(set, [], () => ({ set: undefined, writes: [] }));
+      await records.addMark({ kind: "set", set, since: 5 });
+      expect(await listed(allOf((cursor) => records.scanMarks(cursor)))).toEqual([
+        { kind: "set", set, since: expect.closeTo(Date.now(), -6) },
+      ]);
+      expect(await entries()).toMatchObject([{ key: set.key, fields: { n: 1 } }]);
+      await records.purge(set);
+      expect([await records.getAnnotation(set, "a"), await entries()]).toEqual([undefined, []]);
+    });
+
+    it("swaps a note only from the text that is there", async () => {
+      expect(await records.swapNote("n", undefined, "1")).toBe(true);
+      expect([await records.swapNote("n", undefined, "2"), await records.swapNote("n", "0", "2")]).toEqual([
+        false,
+        false,
+      ]);
+      expect([await records.swapNote("n", "1", "3"), await records.getNote("n")]).toEqual([true, "3"]);
+    });
+  });
+
+  describe("Payloads", () => {
+    it("stores, lists by prefix and deletes", async () => {
+      const payload = { bytes: Buffer.from("hello"), md5: "5d41402abc4b2a76b9719d911017c592" };
+      for (const key of ["p/2", "p/1", "q/1"]) await payloads.put(key, payload, { algorithm: "AES256" });
+      expect(await payloads.get("p/1")).toEqual(payload.bytes);
+      expect(await listed(allOf((cursor) => payloads.list("p/", cursor)))).toEqual(["p/1", "p/2"]);
+      for (const _ of [1, 2]) await payloads.delete("p/1");
+      expect(await payloads.get("p/1")).toBeUndefined();
+    });
+  });
+}

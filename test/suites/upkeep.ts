@@ -1,0 +1,223 @@
+import { describe, expect, it } from "vitest";
+import { type AnnotationSet, newId } from "../../lambda/annotations/model.js";
+import { createCore } from "../../lambda/core.js";
+import { S3Error } from "../../lambda/http/errors.js";
+import { check } from "../../lambda/upkeep/check.js";
+import { reindex } from "../../lambda/upkeep/reindex.js";
+import { noticeChange, sweep } from "../../lambda/upkeep/sweep.js";
+import {
+  bypass,
+  COMMIT,
+  DAY_MS,
+  justBefore,
+  overriding,
+  PAYLOAD_READ,
+  type Rig,
+  type StoreFactory,
+  startRig,
+} from "../support/rig.js";
+import {
+  annotate,
+  annotationNames,
+  annotationText,
+  newBucket,
+  newObject,
+  type ObjectAddress,
+  outcome,
+} from "../support/wire.js";
+
+const NOTHING = { sets: 0, annotations: 0, indexEntries: 0, payloads: 0, marks: 0, pendingCopies: 0 };
+const HOUR_MS = 3600_000;
+
+async function annotated({ s3 }: Rig, input = {}) {
+  const object = await newObject(s3, input);
+  await annotate(s3, object, "a", "first");
+  return object;
+}
+
+const locate = ({ core }: Rig, { Bucket: bucket, Key: key }: ObjectAddress) =>
+  core.annotations.find({ object: { bucket, key }, terms: {} }, "a");
+
+export function upkeepSuite(stores: StoreFactory) {
+  describe("the sweep", () => {
+    it.each<[string, (rig: Rig, object: ObjectAddress) => Promise<unknown>, object]>([
+      [
+        "a replaced payload",
+        ({ s3 }, object) => annotate(s3, object, "a", "second"),
+        { sets: 1, annotations: 1, payloads: 1 },
+      ],
+      [
+        "a deleted payload",
+        ({ s3 }, object) => s3.deleteObjectAnnotation({ ...object, AnnotationName: "a" }),
+        { sets: 1 },
+      ],
+      ["the annotations of a deleted object", ({ s3 }, object) => s3.deleteObject(object), {}],
+      ["those of an object deleted directly", (rig, object) => bypass(rig, "DeleteObject", object), {}],
+      ["those of an object overwritten directly", (rig, object) => bypass(rig, "PutObject", object), {}],
+    ])("removes %s after the grace period, and not before", async (_, change, left) => {
+      const rig = await startRig(stores);
+      await change(rig, await annotated(rig));
+      const { annotations, payloads } = await rig.inventory();
+      await rig.sweepAfter(0);
+      await rig.sweepAfter(23 * HOUR_MS);
+      expect(await rig.inventory()).toMatchObject({ annotations, payloads });
+      expect(await rig.sweepAfter(HOUR_MS)).toMatchObject({ finished: true, failures: 0, removedPayloads: 1 });
+      expect(await rig.inventory()).toEqual({ ...NOTHING, ...left });
+    });
+
+    it("keeps the annotations of old versions, the null version among them, and of those under a marker", async () => {
+      const rig = await startRig(stores);
+      const object = await annotated(rig);
+      await rig.s3.putBucketVersioning({ Bucket: object.Bucket, VersioningConfiguration: { Status: "Enabled" } });
+      const { VersionId } = await rig.s3.putObject({ ...object, Body: "2" });
+      await annotate(rig.s3, object, "a", "second");
+      await rig.s3.deleteObject(object);
+      for (const _ of [1, 2, 3]) await rig.sweepAfter(DAY_MS);
+      expect(await annotationText(rig.s3, { ...object, VersionId: "null" }, "a")).toBe("first");
+      expect(await annotationText(rig.s3, { ...object, VersionId }, "a")).toBe("second");
+    });
+
+    it.each(["AccessDenied", "InternalError", "ServiceUnavailable", "InvalidRequest"] as const)(
+      "takes %s for no proof, even of what it has marked",
+      async (code) => {
+        const rig = await startRig(stores);
+        await bypass(rig, "DeleteObject", await annotated(rig));
+        await rig.sweepAfter(0);
+        rig.gate.decide = (call) => (call === "describe" ? Promise.reject(new S3Error(code)) : undefined);
+        for (const _ of [1, 2]) expect((await rig.sweepAfter(DAY_MS)).failures).toBe(2);
+        expect(await rig.inventory()).toMatchObject({ sets: 1, annotations: 1, payloads: 1 });
+      },
+    );
+
+    it("takes nothing on the word of another origin, or of another table", async () => {
+      const [rig, other] = [await startRig(stores), await startRig(stores)];
+      const object = await annotated(rig);
+      for (const mixed of [{ origin: other.origin }, { records: other.core.records }]) {
+        const core = createCore({ ...rig.core, ...mixed }, { warn: rig.core.warn });
+        for (const days of [1, 2, 3]) await sweep(core, { graceMs: DAY_MS, now: Date.now() + days * DAY_MS });
+      }
+      expect(await annotationText(rig.s3, object, "a")).toBe("first");
+    });
+
+    it("keeps a payload that was committed after it was marked", async () => {
+      const rig = await startRig(stores);
+      const object = await annotated(rig);
+      justBefore(rig, COMMIT, async () => {
+        expect((await rig.sweepAfter(0)).marked).toBe(1);
+      });
+      await annotate(rig.s3, object, "late", "in flight");
+      await rig.sweepAfter(DAY_MS);
+      expect(await annotationText(rig.s3, object, "late")).toBe("in flight");
+      expect(await rig.inventory()).toMatchObject({ payloads: 2, marks: 0 });
+    });
+
+    it("does not fail a reader whose payload it takes", async () => {
+      const rig = await startRig(stores);
+      const object = await annotated(rig);
+      justBefore(rig, PAYLOAD_READ, async () => {
+        await annotate(rig.s3, object, "a", "second");
+        await rig.sweepAfter(0);
+        expect((await rig.sweepAfter(DAY_MS)).removedPayloads).toBe(1);
+      });
+      expect(await annotationText(rig.s3, object, "a")).toBe("second");
+    });
+
+    it("stops when told to, and goes on from there", async () => {
+      const rig = await startRig(stores);
+      const Bucket = await newBucket(rig.s3);
+      await Promise.all(
+        Array.from({ length: 260 }, async () => bypass(rig, "DeleteObject", await annotated(rig, { Bucket }))),
+      );
+      let stop = false;
+      const records = overriding(rig.core.records, {
+        swapNote(name, expected, text) {
+          stop ||= name === "walk:sets";
+          return rig.core.records.swapNote(name, expected, text);
+        },
+      });
+      const first = await sweep({ ...rig.core, records }, { graceMs: DAY_MS, shouldStop: () => stop });
+      expect(first.finished).toBe(false);
+      expect(first.marked).toBeGreaterThan(0);
+      expect(await rig.sweepAfter(0)).toMatchObject({ finished: true, marked: 260 - first.marked });
+    });
+
+    it("starts the grace period on a hint, but only if the origin bears it out", async () => {
+      const rig = await startRig(stores);
+      const object = await annotated(rig);
+      const hint = () => noticeChange(rig.core, { bucket: object.Bucket, key: object.Key });
+      expect(await hint()).toBe(false);
+      await bypass(rig, "DeleteObject", object);
+      expect(await hint()).toBe(true);
+      await rig.sweepAfter(DAY_MS);
+      expect(await rig.inventory()).toEqual(NOTHING);
+    });
+  });
+
+  describe("check", () => {
+    it("finds a wrong count, and mends it only when asked", async () => {
+      const rig = await startRig(stores);
+      const object = await annotated(rig);
+      const { slot } = await locate(rig, object);
+      await rig.core.records.update(slot, [], ({ set }) => ({
+        set: { ...(set as AnnotationSet), count: 1000, revision: newId() },
+        writes: [],
+      }));
+      const problem = { kind: "wrong-count", key: object.Key, detail: "The count says 1000, and there are 1 records." };
+      expect((await check(rig.core)).problems).toMatchObject([{ ...problem, repaired: false }]);
+      expect(await outcome(annotate(rig.s3, object, "b"))).toBe("400 AnnotationLimitExceeded");
+      expect((await check(rig.core, { repair: true })).problems).toMatchObject([{ ...problem, repaired: true }]);
+      expect(await outcome(annotate(rig.s3, object, "b"))).toBe("succeeded");
+      expect(await check(rig.core)).toEqual({ objects: 1, annotations: 2, payloadsAwaitingSweep: 0, problems: [] });
+    });
+
+    it.each(["missing", "altered"])(
+      "finds a payload that is %s, which is never served, and keeps its record",
+      async (fault) => {
+        const rig = await startRig(stores);
+        const object = await annotated(rig);
+        const key = (await locate(rig, object)).annotation!.payload as string;
+        await rig.core.payloads.delete(key);
+        const forged = { bytes: Buffer.from("hello"), md5: "5d41402abc4b2a76b9719d911017c592" };
+        if (fault === "altered") await rig.core.payloads.put(key, forged, { algorithm: "AES256" });
+        expect((await check(rig.core, { repair: true })).problems).toMatchObject([
+          { kind: `${fault}-payload`, name: "a", repaired: false },
+        ]);
+        expect(await outcome(annotationText(rig.s3, object, "a"))).toBe("500 InternalError");
+        expect(await annotationNames(rig.s3, object)).toEqual(["a"]);
+      },
+    );
+  });
+
+  describe("reindex", () => {
+    const indexes = [{ name: "a", fields: ["n"] }];
+
+    it("vouches for an index only after a whole pass with no failure", async () => {
+      const rig = await startRig(stores);
+      await annotated(rig);
+      const core = rig.coreWith({ indexes });
+      const complete = async () => (await core.indexes.states())[0]!.complete;
+      expect(await reindex(core, { shouldStop: () => true })).toMatchObject({ finished: false });
+      rig.gate.decide = (call) => (PAYLOAD_READ.test(call) ? "refused" : undefined);
+      expect(await reindex(core)).toMatchObject({ finished: true, failures: 1 });
+      expect(await complete()).toBe(false);
+      rig.gate.decide = () => undefined;
+      expect(await reindex(core)).toEqual({ finished: true, failures: 0, objects: 1, updated: 1 });
+      expect(await complete()).toBe(true);
+    });
+
+    it("gives way to a live write, and clears out a name that is no longer declared", async () => {
+      const rig = await startRig(stores, { indexes });
+      const object = await newObject(rig.s3);
+      await annotate(rig.s3, object, "a", '{"n":1}');
+      await reindex(rig.coreWith({ indexes: [] }));
+      expect((await rig.inventory()).indexEntries).toBe(0);
+
+      justBefore(rig, COMMIT, async () => {
+        await annotate(rig.s3, object, "a", '{"n":2}');
+      });
+      expect((await reindex(rig.coreWith({}))).updated).toBe(0);
+      expect((await locate(rig, object)).annotation!.fields).toEqual({ n: 2 });
+      expect((await rig.inventory()).indexEntries).toBe(2);
+    });
+  });
+}
