@@ -86,8 +86,6 @@ async function serve(flags: Flags): Promise<void> {
     warn,
     log: (entry) => (flags.logRequests || entry.cause !== undefined) && logRequest(entry),
   });
-  // A log that can no longer be written, on a full disk for one, must not take the server down.
-  for (const stream of [process.stdout, process.stderr]) stream.removeAllListeners("error").on("error", () => {});
   const stopped = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
   console.log(greeting(server, flags));
   await stopped;

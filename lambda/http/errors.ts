@@ -17,7 +17,7 @@ const CATALOGUE = {
   ExpiredToken: [400, "The session token has expired."],
   IllegalVersioningConfigurationException: [400, "The versioning configuration is not valid."],
   IncompleteBody: [400, "The body does not have the length that the request declared."],
-  InsufficientStorage: [507, "The server's disk is full. The write was not made."],
+  InsufficientStorage: [507, "The server's disk is full, or takes no more writes. Free some space."],
   InternalError: [500, "The server failed. Its log has the cause under this request id."],
   InvalidAccessKeyId: [403, "This endpoint has no key with that access key id."],
   InvalidAnnotationName: [400, "The annotation name is not valid."],

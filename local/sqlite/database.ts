@@ -139,6 +139,7 @@ export function pageOf<Item>(items: Item[], limit: number, cursorAfter: (item: I
 /** Names a full disk for the client, whether SQLite or the file system reported it. */
 export function storageError(error: unknown): unknown {
   const code = (error as { code?: unknown } | undefined)?.code;
-  const full = code === "SQLITE_FULL" || code === "ENOSPC" || code === "EDQUOT";
+  // SQLite reports an exceeded quota or file size as a failed write.
+  const full = ["SQLITE_FULL", "SQLITE_IOERR_WRITE", "ENOSPC", "EDQUOT", "EFBIG"].includes(String(code));
   return full ? new S3Error("InsufficientStorage", { cause: error }) : error;
 }
