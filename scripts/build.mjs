@@ -4,6 +4,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFile
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { BUNDLE_OPTIONS } from "./bundle-options.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
 const { include: sourceFolders } = JSON.parse(readFileSync(join(root, "tsconfig.json"), "utf8"));
@@ -25,12 +26,7 @@ const handlers = build({
   outdir: "dist/bundles",
   entryNames: "[name]/index",
   outExtension: { ".js": ".mjs" },
-  bundle: true,
-  minifyWhitespace: true,
-  minifySyntax: true,
-  target: "node20",
-  mainFields: ["module", "main"],
-  banner: { js: 'import{createRequire as __cr}from"node:module";const require=__cr(import.meta.url);' },
+  ...BUNDLE_OPTIONS,
 });
 
 /** Replaces a file in one step, so that a server or test that is running never loads half of it. */
