@@ -107,8 +107,9 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
     }
 
     const { url } = server;
+    // A copy, since the SDK adds a field to the credentials that it is given.
     const client = (config: S3ClientConfig = {}) =>
-      s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
+      s3Client(url, { credentials: { ...CREDENTIALS }, ...config }, certificate?.pem);
     const direct = originUrl ? s3Client(originUrl) : undefined;
     return {
       assembly,
