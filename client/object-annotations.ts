@@ -23,8 +23,7 @@ import type {
 
 const GETS_AT_ONCE = 16;
 const UPDATE_ATTEMPTS = 50;
-const FIRST_PAUSE_MS = 20;
-const LONGEST_PAUSE_MS = 2000;
+const LONGEST_PAUSE_MS = 5000;
 
 /** The annotations of one object. */
 export class ObjectAnnotations {
@@ -112,6 +111,7 @@ export class ObjectAnnotations {
   ): Promise<Next> {
     await this.support.requireSidenote(this.object.bucket, "conditional writes", { abortSignal });
     for (let attempt = 1; ; attempt++) {
+      const started = performance.now();
       const current = await this.get(name, { abortSignal });
       const next = await change(current?.payload);
       if (next === (current?.payload ?? null)) return next;
@@ -122,7 +122,8 @@ export class ObjectAnnotations {
       } catch (error) {
         if (!(isNamed(error, "PreconditionFailed") && attempt < maxAttempts)) throw error;
       }
-      const longest = Math.min(LONGEST_PAUSE_MS, FIRST_PAUSE_MS * 2 ** attempt);
+      // In units of one attempt's length, which is how long a rival needs to be left alone.
+      const longest = Math.min(LONGEST_PAUSE_MS, (performance.now() - started) * 2 ** (attempt + 1));
       await sleep(Math.random() * longest, undefined, { signal: abortSignal });
     }
   }
