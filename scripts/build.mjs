@@ -1,6 +1,7 @@
-// Builds dist/: the sources one to one, a bundle for each Lambda handler and, with --types, the declarations.
-import { execSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+// Builds dist/: the sources one to one, and a bundle for each Lambda handler.
+// With --package it also removes what earlier builds left, and adds the declarations.
+import { execFileSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
@@ -38,8 +39,18 @@ function publish({ path, contents }) {
   renameSync(draft, path);
 }
 
-for (const { outputFiles } of await Promise.all([sources, handlers])) outputFiles.forEach(publish);
+const files = (await Promise.all([sources, handlers])).flatMap(({ outputFiles }) => outputFiles);
+files.forEach(publish);
 
-if (process.argv.includes("--types")) {
-  execSync("npx --no -- tsc --declaration --emitDeclarationOnly", { cwd: root, stdio: ["ignore", 2, 2] });
+if (process.argv.includes("--package")) {
+  const built = new Set(files.map(({ path }) => path));
+  for (const name of readdirSync(join(root, "dist"), { recursive: true })) {
+    const path = join(root, "dist", name);
+    if (/\.(m?js|ts)$/.test(name) && !built.has(path)) rmSync(path);
+  }
+  const tsc = join(root, "node_modules/typescript/bin/tsc");
+  execFileSync(process.execPath, [tsc, "--declaration", "--emitDeclarationOnly"], {
+    cwd: root,
+    stdio: ["ignore", 2, 2],
+  });
 }

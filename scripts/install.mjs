@@ -8,7 +8,15 @@ const modified = (path) => statSync(new URL(path, root), { throwIfNoEntry: false
 // npm writes the two lockfiles moments apart, in either order.
 const SAME_INSTALL_MS = 5000;
 
-if (modified("node_modules/.package-lock.json") + SAME_INSTALL_MS < modified("package-lock.json")) {
+const isStale = modified("node_modules/.package-lock.json") + SAME_INSTALL_MS < modified("package-lock.json");
+const lacksTools = modified("node_modules/esbuild/package.json") === 0;
+
+if (isStale || lacksTools) {
   console.error("Installing dependencies...");
-  execSync("npm ci --include=dev --ignore-scripts --no-audit --no-fund", { cwd: root, stdio: ["ignore", 2, 2] });
+  // The npm that runs this passes on its own settings, which may be those of `install --global` or `pack --dry-run`.
+  const here = "--prefix . --global=false --location=project --dry-run=false";
+  execSync(`npm ci ${here} --include=dev --ignore-scripts --no-audit --no-fund`, {
+    cwd: root,
+    stdio: ["ignore", 2, 2],
+  });
 }
