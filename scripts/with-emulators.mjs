@@ -2,7 +2,7 @@
 // running ones to use instead. The command finds both, and the Python clients, in SIDENOTE_TEST_* variables.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, openSync } from "node:fs";
+import { mkdirSync, openSync, writeFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -43,11 +43,14 @@ async function emulator(variable, healthPath, program, settings) {
     const port = await freePort();
     const scratch = `${dirname(bin)}/tmp`;
     mkdirSync(scratch, { recursive: true });
-    const { args = [], env } = settings(port);
-    const log = openSync(`${dirname(bin)}/${program}.log`, "w");
-    const options = { env: { ...process.env, ...env, TMPDIR: scratch }, stdio: ["ignore", log, log], detached: true };
-    started.push(spawn(`${bin}/${program}`, args, options));
+    // MiniStack runs Lambda functions by a CommonJS script in here, and they inherit its environment.
+    writeFileSync(`${scratch}/package.json`, '{"type":"commonjs"}');
     url = `http://127.0.0.1:${port}`;
+    const { args = [], env: own } = settings(port);
+    const env = { ...process.env, ...own, TMPDIR: scratch, AWS_ENDPOINT_URL: url };
+    const log = openSync(`${dirname(bin)}/${program}.log`, "w");
+    const options = { env, stdio: ["ignore", log, log], detached: true };
+    started.push(spawn(`${bin}/${program}`, args, options));
   }
   await answers(new URL(healthPath, url));
   process.env[variable] = url;
