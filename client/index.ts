@@ -1,3 +1,4 @@
+export { type FromSidenoteOptions, fromSidenote, type SidenoteCredentials } from "./credentials.js";
 export { IncompleteIndexError, UnknownOutcomeError, UnsupportedEndpointError } from "./errors.js";
 export type { ObjectAnnotations } from "./object-annotations.js";
 export { SidenoteClient } from "./sidenote-client.js";

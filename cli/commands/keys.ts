@@ -5,6 +5,7 @@ import { type Grant, GrantSchema } from "../../lambda/auth/grants.js";
 import type { AccessKey } from "../../lambda/auth/keys.js";
 import { parseJson, validated } from "../../lambda/validation.js";
 import { examples, repeatable } from "../arguments.js";
+import { EXIT, Failure } from "../failure.js";
 import { KeyFile } from "../keys/key-file.js";
 import type { KeyStore } from "../keys/key-store.js";
 import { printable, printJson, tell } from "../terminal.js";
@@ -123,7 +124,7 @@ async function revoke(accessKeyId: string, flags: Flags, command: Command): Prom
   let found = false;
   await (await storeOf(flags, command)).edit((keys) => {
     found ||= keys.some((key) => key.accessKeyId === accessKeyId);
-    if (!found) throw new Error("There is no key with that id. See: sidenote keys list");
+    if (!found) throw new Failure("There is no key with that id. See: sidenote keys list", EXIT.notFound);
     return without(keys, accessKeyId);
   });
   if (flags.json) printJson({ revoked: accessKeyId });

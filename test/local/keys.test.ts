@@ -83,7 +83,7 @@ describe("sidenote keys --file", () => {
     [["create", "--action", "s3:Fly", "--bucket", "*"], 2, '"s3:Fly" names no action'],
     [["create", "--grant", '{"actions":["*"],"buckets":["*"],"prefix":"a"}'], 2, "prefix is not a known setting"],
     [["create", "--grant", '{"actions":["*"],"buckets":["*"]}', "--key-prefix", "a/"], 2, "both --action and --bucket"],
-    [["revoke", "nobody"], 1, "There is no key with that id"],
+    [["revoke", "nobody"], 3, "There is no key with that id"],
   ])("refuses %j and changes nothing", async (args, code, message) => {
     const file = keyFile(JSON.stringify({ keys: [OLD_KEY] }));
     expect(await keys(file, ...args)).toMatchObject({ code, stdout: "", stderr: expect.stringContaining(message) });
