@@ -1,3 +1,5 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { type App, CfnOutput, Duration, type Stack } from "aws-cdk-lib";
 import { Template } from "aws-cdk-lib/assertions";
 import { EventBus } from "aws-cdk-lib/aws-events";
@@ -7,6 +9,7 @@ import { Bucket } from "aws-cdk-lib/aws-s3";
 import { Secret } from "aws-cdk-lib/aws-secretsmanager";
 import { describe, expect, test } from "vitest";
 import { type RoleGrant, Sidenote, type SidenoteProps, SidenoteStorage } from "../../lib/index.js";
+import { ROOT, run, scratchFolder } from "../support/processes.js";
 import { environmentOf, newStack, propertiesOf, rightsOf } from "./synthesis.js";
 
 const photos = (stack: Stack) => Bucket.fromBucketName(stack, `Photos${stack.node.children.length}`, "photos");
@@ -32,6 +35,15 @@ describe("Sidenote", () => {
       "NotesStorageObjects345853BE",
       "NotesApiFunctionFunctionUrl21889FBC",
     ]);
+  });
+
+  test("synthesizes from the built package, by the snippet that opens docs/deploy.md", async () => {
+    const input = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/deploy.md"), "utf8"))![1];
+    const env = { CDK_OUTDIR: scratchFolder(), CDK_VALIDATION: "false" };
+    expect(await run(process.execPath, ["--input-type=module"], { cwd: ROOT, env, input })).toMatchObject({ code: 0 });
+    const template = Template.fromString(readFileSync(join(env.CDK_OUTDIR, "Annotations.template.json"), "utf8"));
+    const { buckets } = JSON.parse(environmentOf(template, "Api").SIDENOTE_DEPLOYMENT!);
+    expect(buckets).toEqual([{ name: "my-photos", access: "read" }]);
   });
 
   test("given buckets makes none for objects, and takes their keys, secrets and bus", () => {

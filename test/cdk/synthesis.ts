@@ -63,7 +63,8 @@ export function resolved(node: any, values: Values = {}): any {
   return value ?? `<${name.replace(/^PublishOutput(Ref|FnGetAtt)|[0-9A-F]{8}/g, "")}>`;
 }
 
-export type Handler = "Api" | "Maintenance" | "Events" | "Credentials";
+export const HANDLERS = ["Api", "Maintenance", "Events", "Credentials"] as const;
+export type Handler = (typeof HANDLERS)[number];
 
 export function propertiesOf(template: Template, type: string, idPart: string, values?: Values) {
   const found = Object.entries(template.findResources(type)).filter(([id]) => id.includes(idPart));
