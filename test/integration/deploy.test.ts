@@ -1,0 +1,111 @@
+// The real CDK command line against the emulator's CloudFormation, which then runs the functions itself.
+import { readFileSync, writeFileSync } from "node:fs";
+import { Agent } from "node:http";
+import { join } from "node:path";
+import { EventBridge } from "@aws-sdk/client-eventbridge";
+import { S3 } from "@aws-sdk/client-s3";
+import { beforeAll, describe, expect, test } from "vitest";
+import { EVERYTHING, synthesized } from "../cdk/synthesis.js";
+import { localStackUrl, pythonTool, uniqueName } from "../support/emulators.js";
+import { ROOT, run, scratchFolder, sidenote } from "../support/processes.js";
+import { annotate, annotationNames, annotationText, newObject, objectText, outcome } from "../support/wire.js";
+
+// test/cdk has the CDK validate its templates. Here that would add seconds to every synthesis.
+process.env.CDK_VALIDATION = "false";
+
+test("cfn-lint finds nothing, with no settings and with every one", async () => {
+  const folder = scratchFolder();
+  const files = [synthesized(), synthesized(EVERYTHING)]
+    .flatMap(({ storage, api }) => [storage, api])
+    .map((template, index) => {
+      const file = join(folder, `${index}.json`);
+      writeFileSync(file, JSON.stringify(template));
+      return file;
+    });
+  // The CDK writes a DependsOn for each function's role, which W3005 calls redundant.
+  const { code, stdout } = await run(pythonTool("cfn-lint"), ["--ignore-checks", "W3005", "--", ...files]);
+  expect({ code, stdout }).toEqual({ code: 0, stdout: "" });
+});
+
+describe("cdk deploy", () => {
+  const name = uniqueName("Sidenote");
+  const folder = scratchFolder();
+  const env = { AWS_ENDPOINT_URL: localStackUrl(), AWS_ENDPOINT_URL_S3: localStackUrl() };
+  let outputs: Record<string, string>;
+  let key: { accessKeyId: string; secretAccessKey: string };
+
+  async function cdk(cwd: string, ...args: string[]) {
+    const { code, stderr } = await run(join(ROOT, "node_modules/.bin/cdk"), args, { cwd, env });
+    if (code !== 0) throw new Error(`cdk ${args[0]} failed: ${stderr}`);
+  }
+
+  async function deploy(...args: string[]) {
+    const file = join(folder, "outputs.json");
+    const own = ["--context", `sidenote:name=${name}`, "--output", join(folder, "cdk.out"), "--outputs-file", file];
+    await cdk(ROOT, "deploy", "--all", "--require-approval", "never", ...own, ...args);
+    outputs = JSON.parse(readFileSync(file, "utf8"))[`${name}Api`];
+  }
+
+  /** Signs for the Function URL's own host name, and connects to the emulator, which routes by that name. */
+  function client(credentials = key) {
+    const { hostname: host, port } = new URL(localStackUrl());
+    const requestHandler = { httpAgent: new Agent({ host, port: Number(port) }) };
+    return new S3({
+      endpoint: outputs.Url!.replace("https:", "http:"),
+      forcePathStyle: true,
+      credentials,
+      requestHandler,
+    });
+  }
+
+  async function sqs(operation: string, input: object) {
+    const headers = { "x-amz-target": `AmazonSQS.${operation}`, "content-type": "application/x-amz-json-1.0" };
+    return (await fetch(localStackUrl(), { method: "POST", headers, body: JSON.stringify(input) })).json() as any;
+  }
+
+  beforeAll(async () => {
+    await cdk(folder, "bootstrap", "aws://000000000000/us-east-1");
+    await deploy();
+    const [command, ...args] = outputs.Next!.replaceAll('"', "").split(" ");
+    expect(command).toBe("sidenote");
+    key = JSON.parse((await sidenote([...args, "--json"], { env })).stdout);
+  }, 300_000);
+
+  test("with no settings gives an endpoint at which the key from its next command does the four operations", async () => {
+    const s3 = client();
+    const object = await newObject(s3, { Bucket: outputs.Buckets });
+    await annotate(s3, object, "summary", "Ünïcode");
+    expect(await annotationNames(s3, object)).toEqual(["summary"]);
+    expect(await annotationText(s3, object, "summary")).toBe("Ünïcode");
+    await s3.deleteObjectAnnotation({ ...object, AnnotationName: "summary" });
+    expect([await annotationNames(s3, object), await objectText(s3, object)]).toEqual([[], "hello"]);
+    expect(await outcome(client({ ...key, secretAccessKey: "wrong" }).listBuckets())).toBe("403 SignatureDoesNotMatch");
+  });
+
+  test("again, with tags and events, keeps the URL, the key and the annotations, and relays the stream", async () => {
+    const object = await newObject(client(), { Bucket: outputs.Buckets });
+    await annotate(client(), object, "before", "kept");
+    const { Url } = outputs;
+    await deploy("--context", "sidenote:events=true", "--tags", "team=data");
+    expect(outputs.Url).toBe(Url);
+    expect((await sidenote(["keys", "list", "--secret", outputs.KeysSecret!], { env })).stdout).toContain(
+      key.accessKeyId,
+    );
+    expect(await annotationText(client(), object, "before")).toBe("kept");
+
+    const { QueueUrl } = await sqs("CreateQueue", { QueueName: name });
+    const { Attributes } = await sqs("GetQueueAttributes", { QueueUrl, AttributeNames: ["QueueArn"] });
+    const bus = new EventBridge({ endpoint: localStackUrl() });
+    const pattern = { source: ["sidenote"], detail: { bucket: { name: [object.Bucket] } } };
+    await bus.putRule({ Name: name, EventPattern: JSON.stringify(pattern) });
+    await bus.putTargets({ Rule: name, Targets: [{ Id: "queue", Arn: Attributes.QueueArn }] });
+    await annotate(client(), object, "after");
+
+    const received = async () => JSON.parse((await sqs("ReceiveMessage", { QueueUrl })).Messages?.[0]?.Body ?? "{}");
+    await expect.poll(received, { timeout: 60_000, interval: 300 }).toMatchObject({
+      "detail-type": "Object Annotation Created",
+      detail: { object: { key: object.Key }, "object-annotation": { name: "after" }, requester: "admin" },
+    });
+    expect((await sidenote(["check", ...outputs.StoreFlags!.split(" ")], { env })).stdout).toContain("all agree");
+  }, 300_000);
+});
