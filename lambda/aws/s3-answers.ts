@@ -1,10 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import { type ErrorCode, S3Error } from "../http/errors.js";
 import type { Headers, HttpResponse } from "../http/message.js";
-import { collect } from "../http/upload.js";
 import { readXml, type XmlNode } from "../http/xml-reader.js";
 import { CONTENT_HEADERS } from "../objects/metadata.js";
-import type { OriginRequest } from "../objects/origin.js";
+import type { ObjectOperation, OriginRequest } from "../objects/origin.js";
 import { MissingPermission } from "./failures.js";
 
 const RELAYED_HEADERS = new Set([
@@ -26,6 +25,22 @@ const OUR_FAULT =
 /** S3 sends 200 as soon as it begins these, and reports a failure in the body. */
 const MAY_FAIL_LATE = new Set(["CopyObject", "UploadPartCopy", "CompleteMultipartUpload"]);
 
+/** Far more than any listing takes. */
+const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024;
+
+/** How the root of each answer ends. A store that ignores a sub-resource sends the object, or a listing, instead. */
+const ROOTS: Partial<Record<ObjectOperation, string>> = {
+  GetObjectTagging: "Tagging",
+  GetObjectRetention: "Retention",
+  GetObjectLegalHold: "LegalHold",
+  ListParts: "PartsResult",
+  ListMultipartUploads: "UploadsResult",
+  GetBucketLocation: "LocationConstraint",
+  GetBucketVersioning: "VersioningConfiguration",
+  GetObjectLockConfiguration: "ObjectLockConfiguration",
+  GetBucketRequestPayment: "RequestPaymentConfiguration",
+};
+
 const CODE_BY_STATUS: Record<number, string> = {
   301: "PermanentRedirect",
   307: "TemporaryRedirect",
@@ -44,11 +59,28 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
   const accepted = status < 300 || status === 304;
   if (accepted && request.operation === "GetObject" && status !== 304) return { status, headers, body: incoming };
 
-  const body = await collect(incoming);
+  const body = await readDocument(request, incoming);
   const failedLate = MAY_FAIL_LATE.has(request.operation) && /<Error[\s>]/.test(body.toString());
   if (!accepted || failedLate) throw refusal(request, failedLate && accepted ? 500 : status, headers, body);
+  const root = /^\s*(?:<\?xml[^>]*>\s*)?<([\w:]+)/.exec(body.toString("utf8", 0, 512))?.[1] ?? "";
+  if (body.length > 0 && !root.endsWith(ROOTS[request.operation] ?? "")) throw notUnderstood(request);
   if (request.method !== "HEAD") headers["content-length"] = undefined;
   return { status, headers, body: body.length > 0 ? body : undefined };
+}
+
+async function readDocument(request: OriginRequest, incoming: IncomingMessage): Promise<Buffer> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of incoming as AsyncIterable<Buffer>) {
+    size += chunk.length;
+    if (size > MAX_DOCUMENT_BYTES) throw notUnderstood(request);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks);
+}
+
+function notUnderstood({ operation }: OriginRequest): S3Error {
+  return new S3Error("NotImplemented", { message: `The origin does not implement ${operation}.` });
 }
 
 function relayedHeaders(incoming: IncomingMessage): Headers {

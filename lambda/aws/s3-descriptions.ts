@@ -23,9 +23,17 @@ export async function headObject(
   try {
     return await client.send(new HeadObjectCommand(input));
   } catch (error) {
+    const status = statusOf(error) ?? 0;
     const isMarker = responseHeaders(error)["x-amz-delete-marker"] === "true";
-    if (isMarker || statusOf(error) === 405) throw deleteMarker(input);
-    if (![400, 403, 404].includes(statusOf(error) ?? 0)) throw backendFailure(error, TO_DESCRIBE);
+    if (isMarker || status === 405) throw deleteMarker(input);
+    if (input.VersionId === NULL_VERSION) {
+      // A store, or a bucket, that has no versions may not know this name for its only one.
+      const current = { ...input, VersionId: undefined };
+      if (status === 501) return headObject(client, current);
+      const head = status === 400 && (await client.send(new HeadObjectCommand(current)).catch(() => undefined));
+      if (head && (head.VersionId ?? NULL_VERSION) === NULL_VERSION) return head;
+    }
+    if (![400, 403, 404].includes(status)) throw backendFailure(error, TO_DESCRIBE);
   }
   // HEAD's errors have no body, so a missing bucket looks like a missing key. GET says which.
   try {

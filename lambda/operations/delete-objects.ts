@@ -36,12 +36,13 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
   );
 
   await pMap(allowed, ({ object }) => lifecycle.afterDelete(object), { concurrency: KEYS_AT_ONCE });
-  if (refusals.length === 0) return response;
+  // Not every store knows how to be quiet.
+  if (refusals.length === 0 && !quiet) return response;
   const result = answerXml(response);
   const listed = (name: string): XmlContent[] => result.all(name).map((node) => node.content());
   return xmlResponse(
     "DeleteResult",
-    { Deleted: listed("Deleted"), Error: [...listed("Error"), ...refusals] },
+    { Deleted: quiet ? [] : listed("Deleted"), Error: [...listed("Error"), ...refusals] },
     { "x-amz-request-charged": response.headers["x-amz-request-charged"] },
   );
 };
