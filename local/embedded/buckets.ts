@@ -4,8 +4,8 @@ import { malformedXml, type XmlNode } from "../../lambda/http/xml-reader.js";
 import { type XmlContent, xmlResponse } from "../../lambda/http/xml-writer.js";
 import { type Call, documentOf, empty, NO_CONTENT, OWNER } from "./call.js";
 import type { Bucket } from "./catalog.js";
-import { dropUploadsOf } from "./multipart.js";
 import { RETENTION_MODES } from "./settings.js";
+import { dropUploadsOf } from "./uploads.js";
 
 const MAX_RETENTION = { Days: 36_500, Years: 100 };
 

@@ -72,9 +72,8 @@ export interface StoredObject extends Settings {
   size: number;
   etag: string;
   checksum: ObjectChecksum;
-  partSizes?: number[];
   /** The multipart upload that made it. */
-  uploadId?: string;
+  upload?: { id: string; initiated: number; partSizes: number[] };
 }
 
 export interface Version {
@@ -89,7 +88,7 @@ export interface Version {
 
 export type ObjectVersion = Version & { object: StoredObject };
 
-type JsonRow = { json: string };
+export type JsonRow = { json: string };
 const OF_KEY = "FROM versions WHERE bucket = ? AND key = ?";
 
 /** A version id begins with its rank, so a listing can go on from a version that has since been deleted. */
@@ -147,8 +146,9 @@ export class Catalog {
       bucket.versioning === "Enabled"
         ? rank.toString(16).padStart(RANK_DIGITS, "0") + randomBytes(9).toString("hex")
         : NULL_VERSION;
-    // Whole seconds, as in S3, so that listings and headers agree.
-    const version = { key, rank, versionId, lastModified: now - (now % 1000), object };
+    // As in S3: a multipart object dates from when its upload began, and seconds are whole.
+    const created = object?.upload?.initiated ?? now;
+    const version = { key, rank, versionId, lastModified: created - (created % 1000), object };
     this.saveVersion(bucket.name, version);
     return version;
   }

@@ -1,5 +1,11 @@
 import { hash } from "node:crypto";
-import { checksumHeader, computeChecksum, DEFAULT_ALGORITHM } from "../../lambda/http/checksums.js";
+import {
+  CHECKSUM_ALGORITHMS,
+  type ChecksumAlgorithm,
+  checksumHeader,
+  computeChecksum,
+  DEFAULT_ALGORITHM,
+} from "../../lambda/http/checksums.js";
 import { hasCode, S3Error } from "../../lambda/http/errors.js";
 import { type Headers, type HttpResponse, quoted, unquoted } from "../../lambda/http/message.js";
 import { percentEncodePath } from "../../lambda/http/target.js";
@@ -10,7 +16,7 @@ import type { OriginRequest } from "../../lambda/objects/origin.js";
 import { asChunks, type Blobs } from "./blobs.js";
 import { type Call, documentOf, type Store } from "./call.js";
 import type { Catalog, ObjectChecksum, StoredObject } from "./catalog.js";
-import { dropUpload, findUpload, type MultipartUpload, type Part, partsOf } from "./multipart.js";
+import { dropUpload, findUpload, type MultipartUpload, type Part, partsOf } from "./uploads.js";
 import { checksumElements, commitObject, digesting, writtenHeaders } from "./writing.js";
 
 const MIN_PART_BYTES = 5 * 1024 * 1024;
@@ -58,6 +64,14 @@ async function compositeChecksum(
   return { algorithm, value: `${value}-${parts.length}`, type: "COMPOSITE" };
 }
 
+/** A checksum that the completion claims is either verified or refused. */
+function algorithmOf(upload: MultipartUpload, headers: Headers): ChecksumAlgorithm {
+  const claimed = CHECKSUM_ALGORITHMS.filter((known) => headers[checksumHeader(known)] !== undefined);
+  const algorithm = upload.algorithm ?? claimed[0] ?? DEFAULT_ALGORITHM;
+  if (claimed.every((known) => known === algorithm)) return algorithm;
+  throw new S3Error("InvalidRequest", { message: `The upload's checksum is ${algorithm}, and it can have no other.` });
+}
+
 async function complete(request: OriginRequest, { catalog, blobs }: Store): Promise<HttpResponse> {
   const { headers } = request;
   const upload = findUpload(catalog, request);
@@ -69,7 +83,7 @@ async function complete(request: OriginRequest, { catalog, blobs }: Store): Prom
   }
   const etag = `${hash("md5", Buffer.from(parts.map((part) => part.etag).join(""), "hex"), "hex")}-${parts.length}`;
   const composite = await compositeChecksum(upload, parts);
-  const whole = digesting(joined(parts, blobs), upload.algorithm ?? DEFAULT_ALGORITHM);
+  const whole = digesting(joined(parts, blobs), algorithmOf(upload, headers));
 
   return blobs.store(whole.chunks, size, (blobId, changes) => {
     const checksum: ObjectChecksum = composite ?? { ...digestsOf(whole).checksum, type: "FULL_OBJECT" };
@@ -77,7 +91,8 @@ async function complete(request: OriginRequest, { catalog, blobs }: Store): Prom
     if (expected !== undefined && expected.split("-")[0] !== checksum.value.split("-")[0])
       throw new S3Error("BadDigest");
     dropUpload(catalog, changes, findUpload(catalog, request).id);
-    const object = { ...upload.settings, blobId, size, etag, checksum, partSizes, uploadId: upload.id };
+    const { id, initiated, settings } = upload;
+    const object = { ...settings, blobId, size, etag, checksum, upload: { id, initiated, partSizes } };
     return result(request, object, commitObject(request, catalog, changes, object).headers);
   });
 }
@@ -100,7 +115,7 @@ export const completeMultipartUpload: Call = async (request, store) => {
     if (!hasCode(error, "NoSuchUpload", "InvalidPart")) throw error;
     const current = store.catalog.findVersion(request.object);
     const object = current?.object;
-    if (!current || !object?.uploadId || object.uploadId !== request.query.get("uploadId")) throw error;
+    if (!current || !object?.upload || object.upload.id !== request.query.get("uploadId")) throw error;
     const bucket = store.catalog.bucket(request.object.bucket);
     return result(request, object, writtenHeaders(request, bucket, { ...current, object }));
   }

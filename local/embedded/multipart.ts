@@ -1,73 +1,19 @@
 import { newId } from "../../lambda/annotations/model.js";
-import {
-  algorithmNamedBy,
-  type Checksum,
-  type ChecksumAlgorithm,
-  checksumHeader,
-  DEFAULT_ALGORITHM,
-} from "../../lambda/http/checksums.js";
+import { algorithmNamedBy, checksumHeader, DEFAULT_ALGORITHM } from "../../lambda/http/checksums.js";
 import { invalidArgument, S3Error } from "../../lambda/http/errors.js";
-import { isoDate, quoted } from "../../lambda/http/message.js";
-import { integerParameter } from "../../lambda/http/target.js";
+import { quoted } from "../../lambda/http/message.js";
 import { digestsOf, type Upload } from "../../lambda/http/upload.js";
-import { wellFormed, type XmlContent, xmlResponse } from "../../lambda/http/xml-writer.js";
+import { wellFormed, xmlResponse } from "../../lambda/http/xml-writer.js";
 import { directive } from "../../lambda/objects/headers.js";
-import { MAX_PARTS, type OriginRequest } from "../../lambda/objects/origin.js";
-import type { BlobChanges } from "./blobs.js";
-import { type Call, empty, NO_CONTENT, OWNER, type Store } from "./call.js";
-import type { Catalog, ObjectChecksum, Settings } from "./catalog.js";
-import { listPage, seekKey } from "./listing.js";
+import type { OriginRequest } from "../../lambda/objects/origin.js";
+import { type Call, empty, NO_CONTENT, type Store } from "./call.js";
+import type { Catalog } from "./catalog.js";
+import { copySource } from "./copying.js";
 import type { Span } from "./reading.js";
 import { encryptionHeaders, requireCustomerKey, settingsFrom } from "./settings.js";
-import { copySource, digesting, uploadOf } from "./writing.js";
-
-const MAX_LISTED_PARTS = 1000;
-
-export interface MultipartUpload {
-  /** Begins with the time, so that a key's uploads sort by age. */
-  id: string;
-  key: string;
-  initiated: number;
-  settings: Settings;
-  algorithm?: ChecksumAlgorithm;
-  checksumType?: ObjectChecksum["type"];
-}
-
-export interface Part {
-  number: number;
-  blobId: string;
-  size: number;
-  etag: string;
-  checksum: Checksum;
-  lastModified: number;
-}
-
-type JsonRow = { json: string };
-
-export function findUpload({ db }: Catalog, { object, query }: OriginRequest): MultipartUpload {
-  const id = query.get("uploadId") ?? "";
-  const sql = "SELECT json FROM uploads WHERE id = ? AND bucket = ? AND key = ?";
-  const row = db.get<JsonRow>(sql, id, object.bucket, Buffer.from(object.key));
-  if (!row) throw new S3Error("NoSuchUpload", { fields: { UploadId: id } });
-  return JSON.parse(row.json);
-}
-
-export function partsOf({ db }: Catalog, uploadId: string, after = 0, limit = MAX_PARTS): Part[] {
-  const sql = "SELECT json FROM parts WHERE upload_id = ? AND number > ? ORDER BY number LIMIT ?";
-  return db.all<JsonRow>(sql, uploadId, after, limit).map(({ json }) => JSON.parse(json));
-}
-
-export function dropUpload(catalog: Catalog, blobs: BlobChanges, id: string): void {
-  for (const { blobId } of partsOf(catalog, id)) blobs.release(blobId);
-  catalog.db.run("DELETE FROM parts WHERE upload_id = ?", id);
-  catalog.db.run("DELETE FROM uploads WHERE id = ?", id);
-}
-
-export function dropUploadsOf(catalog: Catalog, blobs: BlobChanges, bucket: string): void {
-  for (const { id } of catalog.db.all<{ id: string }>("SELECT id FROM uploads WHERE bucket = ?", bucket)) {
-    dropUpload(catalog, blobs, id);
-  }
-}
+import { partFacts } from "./upload-listings.js";
+import { dropUpload, findUpload, type MultipartUpload, type Part, partsOf } from "./uploads.js";
+import { digesting, uploadOf } from "./writing.js";
 
 export const createMultipartUpload: Call = ({ object: { bucket, key }, headers }, { catalog }) =>
   catalog.db.write(() => {
@@ -156,14 +102,6 @@ function copySpan(range: string | undefined, size: number): Span {
   throw invalidArgument("x-amz-copy-source-range", range, `The range must be bytes=first-last, within ${size} bytes.`);
 }
 
-function partFacts({ algorithm }: MultipartUpload, { lastModified, etag, checksum }: Part): XmlContent {
-  return {
-    LastModified: isoDate(lastModified),
-    ETag: quoted(etag),
-    ...(algorithm && { [`Checksum${algorithm}`]: checksum.value }),
-  };
-}
-
 export const uploadPartCopy: Call = async (request, store) => {
   const { upload, number } = openPart(request, store.catalog);
   const source = copySource(request, store);
@@ -181,53 +119,3 @@ export const abortMultipartUpload: Call = (request, { catalog, blobs }) =>
     dropUpload(catalog, changes, findUpload(catalog, request).id);
     return empty({}, NO_CONTENT);
   });
-
-function uploadFacts({ id, settings, algorithm, checksumType }: MultipartUpload): XmlContent {
-  const checksum = { ChecksumAlgorithm: algorithm, ChecksumType: checksumType };
-  return { UploadId: id, Initiator: OWNER, Owner: OWNER, StorageClass: settings.storageClass, ...checksum };
-}
-
-export const listParts: Call = (request, { catalog }) => {
-  const upload = findUpload(catalog, request);
-  const after = integerParameter(request.query, "part-number-marker", 0, 2 ** 31 - 1) ?? 0;
-  const max = Math.min(integerParameter(request.query, "max-parts", 0, 2 ** 31 - 1) ?? Infinity, MAX_LISTED_PARTS);
-  const found = partsOf(catalog, upload.id, after, max + 1);
-  const parts = found.slice(0, max);
-  return xmlResponse("ListPartsResult", {
-    Bucket: request.object.bucket,
-    Key: wellFormed(upload.key),
-    ...uploadFacts(upload),
-    PartNumberMarker: after,
-    NextPartNumberMarker: parts.at(-1)?.number ?? 0,
-    MaxParts: max,
-    IsTruncated: found.length > max,
-    Part: parts.map((part) => ({ PartNumber: part.number, ...partFacts(upload, part), Size: part.size })),
-  });
-};
-
-export const listMultipartUploads: Call = ({ query, object: { bucket } }, { catalog }) => {
-  const keyMarker = query.get("key-marker") ?? "";
-  const idMarker = query.get("upload-id-marker") ?? "";
-  const sql = `SELECT json FROM uploads WHERE bucket = ? AND key >= ? AND key < ? AND NOT (key = ? AND id <= ?)
-               ORDER BY key, id LIMIT ?`;
-  const marker = keyMarker ? ({ key: keyMarker, id: idMarker || "~" } as MultipartUpload) : undefined;
-  const { rows, next, max, encode, common } = listPage(query, "max-uploads", marker, (from, before, after, limit) =>
-    catalog.db
-      .all<JsonRow>(sql, bucket, seekKey(from, after), before, Buffer.from(after?.key ?? ""), after?.id ?? "", limit)
-      .map(({ json }): MultipartUpload => JSON.parse(json)),
-  );
-  return xmlResponse("ListMultipartUploadsResult", {
-    Bucket: bucket,
-    KeyMarker: encode(keyMarker),
-    UploadIdMarker: idMarker,
-    NextKeyMarker: encode(next?.key),
-    NextUploadIdMarker: next?.row?.id,
-    MaxUploads: max,
-    ...common,
-    Upload: rows.map((upload) => ({
-      Key: encode(upload.key),
-      ...uploadFacts(upload),
-      Initiated: isoDate(upload.initiated),
-    })),
-  });
-};

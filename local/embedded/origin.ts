@@ -17,11 +17,13 @@ import * as buckets from "./buckets.js";
 import { type Call, requireOwner, requireTerms, type Store, shownVersionId } from "./call.js";
 import { Catalog, OBJECT_MIGRATIONS } from "./catalog.js";
 import { completeMultipartUpload } from "./completion.js";
+import { copyObject } from "./copying.js";
 import { deleteObject, deleteObjects } from "./deleting.js";
 import * as multipart from "./multipart.js";
 import { listObjects, listObjectsV2, listObjectVersions } from "./object-listings.js";
 import { getObject } from "./reading.js";
-import { copyObject, putObject } from "./writing.js";
+import { listMultipartUploads, listParts } from "./upload-listings.js";
+import { putObject } from "./writing.js";
 
 /** Calls on the bucket itself, which Requester Pays does not cover. */
 const BUCKET_CALLS = {
@@ -58,8 +60,8 @@ const CALLS: Record<ObjectOperation, Call> = {
   UploadPartCopy: multipart.uploadPartCopy,
   CompleteMultipartUpload: completeMultipartUpload,
   AbortMultipartUpload: multipart.abortMultipartUpload,
-  ListParts: multipart.listParts,
-  ListMultipartUploads: multipart.listMultipartUploads,
+  ListParts: listParts,
+  ListMultipartUploads: listMultipartUploads,
   ListObjects: listObjects,
   ListObjectsV2: listObjectsV2,
   ListObjectVersions: listObjectVersions,

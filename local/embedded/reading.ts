@@ -1,6 +1,7 @@
 import { S3Error } from "../../lambda/http/errors.js";
 import { type Headers, httpDate, quoted } from "../../lambda/http/message.js";
 import { integerParameter } from "../../lambda/http/target.js";
+import { pick } from "../../lambda/objects/headers.js";
 import { MAX_PARTS, type OriginRequest } from "../../lambda/objects/origin.js";
 import { type Call, empty, versionHeader } from "./call.js";
 import type { StoredObject } from "./catalog.js";
@@ -33,7 +34,8 @@ export const getObject: Call = (request, { catalog, blobs }) => {
     "last-modified": httpDate(version.lastModified),
     ...versionHeader(bucket, version),
   };
-  if (!readConditionsHold(version, headers)) return empty(validators, 304);
+  if (!readConditionsHold(version, headers))
+    return empty({ ...pick(object.metadata, ["cache-control", "expires"]), ...validators }, 304);
 
   const span = spanAskedFor(request, object);
   const { start, end } = span ?? { start: 0, end: object.size };
@@ -45,7 +47,7 @@ export const getObject: Call = (request, { catalog, blobs }) => {
     "accept-ranges": "bytes",
     "content-length": String(end - start),
     "content-range": span && `bytes ${start}-${end - 1}/${object.size}`,
-    "x-amz-mp-parts-count": query.has("partNumber") ? object.partSizes?.length.toString() : undefined,
+    "x-amz-mp-parts-count": query.has("partNumber") ? object.upload?.partSizes.length.toString() : undefined,
   };
   for (const [name, value] of query) if (name.startsWith("response-")) answer[name.slice("response-".length)] = value;
   return {
@@ -55,11 +57,12 @@ export const getObject: Call = (request, { catalog, blobs }) => {
   };
 };
 
-function spanAskedFor({ headers, query }: OriginRequest, { size, partSizes = [size] }: StoredObject): Span | undefined {
+function spanAskedFor({ headers, query }: OriginRequest, { size, upload }: StoredObject): Span | undefined {
   const part = integerParameter(query, "partNumber", 1, MAX_PARTS);
   if (part === undefined) return headers.range === undefined ? undefined : spanOfRange(headers.range, size);
   if (headers.range !== undefined)
     throw new S3Error("InvalidRequest", { message: "Send Range or partNumber, not both." });
+  const partSizes = upload?.partSizes ?? [size];
   const length = partSizes[part - 1];
   if (length === undefined) throw new S3Error("InvalidPartNumber", { fields: { PartNumberRequested: part } });
   const start = partSizes.slice(0, part - 1).reduce((sum, bytes) => sum + bytes, 0);
