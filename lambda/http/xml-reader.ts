@@ -81,7 +81,9 @@ function decode(bytes: Buffer): string {
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {
-    throw malformedXml(`The XML cannot be read as ${encoding}. Save it as UTF-8, or declare its encoding.`);
+    const [readable = ""] = bytes.toString().split("\ufffd", 1);
+    const where = /^utf-?8$/i.test(encoding) ? ` on line ${readable.split("\n").length}` : "";
+    throw malformedXml(`The XML cannot be read as ${encoding}${where}. Save it as UTF-8, or declare its encoding.`);
   }
 }
 
