@@ -1,0 +1,169 @@
+// `sidenote serve --origin` in front of a store that is watched, and that can be given the habits of other stores.
+import { once } from "node:events";
+import http from "node:http";
+import type { AddressInfo } from "node:net";
+import { buffer } from "node:stream/consumers";
+import type { S3 } from "@aws-sdk/client-s3";
+import { beforeAll, beforeEach, describe, expect, it } from "vitest";
+import { CREDENTIALS, s3Client } from "../support/endpoint.js";
+import { annotatedObject, freshKey, KMS_KEY, sourceOf } from "../support/objects.js";
+import { onCleanUp, type Server, serve } from "../support/processes.js";
+import { pathOf, send } from "../support/raw.js";
+import { annotate, annotationNames, newBucket, newObject, objectText, outcome } from "../support/s3.js";
+
+interface Answer {
+  status: number;
+  headers: http.IncomingHttpHeaders;
+  body?: string | Buffer;
+}
+
+let server: Server;
+let s3: S3;
+let Bucket: string;
+let heard: http.IncomingMessage[];
+/** May answer in the store's place. */
+let habit: (request: http.IncomingMessage, passOn: () => Promise<Answer>) => Promise<Answer> | Answer;
+
+beforeAll(async () => {
+  const store = await serve();
+  const proxy = http.createServer(async (request, response) => {
+    heard.push(request);
+    const { status, headers, body } = await habit(request, async () => {
+      const outgoing = http.request(store.url, { method: request.method, path: request.url, headers: request.headers });
+      const [incoming] = await once(request.pipe(outgoing), "response");
+      return { status: incoming.statusCode, headers: incoming.headers, body: await buffer(incoming) };
+    });
+    response.writeHead(status, headers).end(body);
+  });
+  await once(proxy.listen(0, "127.0.0.1"), "listening");
+  onCleanUp(() => proxy.close());
+  const env = {
+    SIDENOTE_ACCESS_KEY_ID: CREDENTIALS.accessKeyId,
+    SIDENOTE_SECRET_ACCESS_KEY: CREDENTIALS.secretAccessKey,
+  };
+  server = await serve(["--origin", `http://127.0.0.1:${(proxy.address() as AddressInfo).port}`], { env });
+  s3 = s3Client(server.url, { credentials: { ...CREDENTIALS }, maxAttempts: 1 });
+  Bucket = await newBucket(s3Client(store.url));
+});
+
+beforeEach(() => {
+  heard = [];
+  habit = (_, passOn) => passOn();
+});
+
+describe("what the origin hears", () => {
+  it("is only reads, and never ?annotation, whatever is asked about annotations", async () => {
+    const object = await newObject(s3, { Bucket });
+    heard = [];
+    const queries = [
+      "annotation",
+      "annotation=&annotationName=a",
+      "%61nnotation&annotationName=a",
+      "annotation&tagging",
+      "annotation&uploadId=1",
+    ];
+    for (const query of queries) {
+      for (const method of ["PUT", "GET", "HEAD", "POST", "DELETE"]) {
+        await send(server, { method, target: `${pathOf(object)}?${query}`, body: method === "PUT" ? "note" : "" });
+      }
+    }
+    for (const query of ["Annotation&annotationName=a", "annotationName=a"]) {
+      await send(server, { method: "PUT", target: `${pathOf(object)}?${query}`, body: "note" });
+      await send(server, { method: "GET", target: `${pathOf(object)}?${query}` });
+    }
+    expect(new Set(heard.map(({ method }) => method))).toEqual(new Set(["HEAD", "GET"]));
+    expect(heard.filter(({ url }) => /nnotation/.test(url!))).toEqual([]);
+    expect(await objectText(s3, object)).toBe("hello");
+  });
+
+  it("is signed with Sidenote's credentials, and has none of the caller's stray headers", async () => {
+    const headers = { cookie: "a=b", "x-forwarded-for": "192.0.2.1", "x-amz-invented": "1", "x-amz-meta-a": "1" };
+    await send(server, { method: "PUT", target: `${pathOf(freshKey(Bucket))}?x-id=PutObject`, headers, body: "hello" });
+    const [{ url, headers: sent }] = heard as [http.IncomingMessage];
+    expect(url).not.toContain("?");
+    expect(sent.authorization).toMatch(/^AWS4-HMAC-SHA256 Credential=test\//);
+    expect(Object.keys(headers).filter((name) => name in sent)).toEqual(["x-amz-meta-a"]);
+  });
+
+  it("has exactly one digest of an upload", async () => {
+    await newObject(s3, { Bucket });
+    await send(server, { method: "PUT", target: pathOf(freshKey(Bucket)), body: "hello" });
+    expect(heard.map(({ headers }) => [headers["x-amz-checksum-crc32"], headers["content-md5"]])).toEqual([
+      ["NhCmhg==", undefined],
+      [undefined, "XUFAKrxLKna5cZ2REBfFkg=="],
+    ]);
+  });
+});
+
+describe("a store that", () => {
+  it("leaves the version out of a copy's answer does not cost the null version its annotations", async () => {
+    const object = await annotatedObject(s3, {});
+    await s3.putBucketVersioning({ Bucket: object.Bucket, VersioningConfiguration: { Status: "Enabled" } });
+    const source = await newObject(s3, { Bucket });
+    await annotate(s3, source, "b");
+    habit = async ({ method }, passOn) => {
+      const answer = await passOn();
+      if (method === "PUT") delete answer.headers["x-amz-version-id"];
+      return answer;
+    };
+    await s3.copyObject({ ...object, CopySource: sourceOf(source) });
+    expect(await annotationNames(s3, object)).toEqual(["b"]);
+    expect(await annotationNames(s3, { ...object, VersionId: "null" })).toEqual(["a"]);
+  });
+
+  it("knows no versionId still has a null version", async () => {
+    habit = ({ url }, passOn) => (url!.includes("versionId") ? { status: 501, headers: {} } : passOn());
+    const object = await annotatedObject(s3, { Bucket });
+    expect(await annotationNames(s3, { ...object, VersionId: "null" })).toEqual(["a"]);
+    await s3.deleteObject(object);
+    expect(server.output()).not.toContain("left for the sweep");
+  });
+
+  it("ignores a sub-resource does not show the object or the listing in its place", async () => {
+    habit = () => ({ status: 200, headers: {}, body: "<ListBucketResult><Name>secret</Name></ListBucketResult>" });
+    expect(await outcome(s3.getBucketRequestPayment({ Bucket }))).toBe("501 NotImplemented");
+    habit = () => ({ status: 200, headers: {}, body: "the object's bytes" });
+    expect(await outcome(s3.getObjectRetention(freshKey(Bucket)))).toBe("501 NotImplemented");
+  });
+
+  it("fails a copy after sending 200 leaves the target its annotations", async () => {
+    const [source, target] = [await newObject(s3, { Bucket }), await annotatedObject(s3, { Bucket })];
+    const failure = { status: 200, headers: {}, body: "  <Error><Code>InternalError</Code></Error>" };
+    habit = ({ method }, passOn) => (method === "PUT" ? failure : passOn());
+    expect(await outcome(s3.copyObject({ ...target, CopySource: sourceOf(source) }))).toBe("500 InternalError");
+    expect(await annotationNames(s3, target)).toEqual(["a"]);
+  });
+
+  it.each([
+    [503, "<Error><Code>SlowDown</Code></Error>", "503 SlowDown"],
+    [502, "<html>Bad gateway</html>", "502 InternalError"],
+    [409, "<Error><Code>OperationAborted</Code></Error>", "409 OperationAborted"],
+    [403, "<Error><Code>SignatureDoesNotMatch</Code></Error>", "500 InternalError"],
+  ])("answers writes with %i %s leaves the annotations", async (status, body, relayed) => {
+    const object = await annotatedObject(s3, { Bucket });
+    habit = ({ method }, passOn) =>
+      method === "PUT" || method === "DELETE" ? { status, headers: {}, body } : passOn();
+    expect(await outcome(newObject(s3, object))).toBe(relayed);
+    expect(await outcome(s3.deleteObject(object))).toBe(relayed);
+    expect(await outcome(s3.putObjectTagging({ ...object, Tagging: { TagSet: [] } }))).toBe(relayed);
+    expect(await annotationNames(s3, object)).toEqual(["a"]);
+  });
+});
+
+describe("payloads in SQLite", () => {
+  const KMS = { ServerSideEncryption: "aws:kms", SSEKMSKeyId: KMS_KEY } as const;
+  const refusal = { name: "InvalidRequest", message: expect.stringContaining("--table and --payload-bucket") };
+
+  it("are refused under a KMS parent, with the remedy", async () => {
+    const object = await newObject(s3, { Bucket, ...KMS });
+    await expect(annotate(s3, object, "a")).rejects.toMatchObject(refusal);
+    expect(await annotationNames(s3, object)).toEqual([]);
+  });
+
+  it("stop a copy that would put them under a KMS key, before it is made", async () => {
+    const target = freshKey(Bucket);
+    const copy = { ...target, ...KMS, CopySource: sourceOf(await annotatedObject(s3, { Bucket })) };
+    await expect(s3.copyObject(copy)).rejects.toMatchObject(refusal);
+    expect(await outcome(s3.getObject(target))).toBe("404 NoSuchKey");
+  });
+});
