@@ -13,8 +13,9 @@ import {
 import { S3Error } from "../http/errors.js";
 import type { Index, PlacedEntry } from "../search/entries.js";
 
-/** Index entries and marks are spread over these, by the first hex digit of something random. Part of the format. */
-export const SHARDS = [..."0123456789abcdef"];
+// Both are part of the format. Marks have fewer, since every sweep reads all of theirs.
+export const INDEX_SHARDS = [..."0123456789abcdef"];
+export const MARK_SHARDS = [..."0123"];
 
 /** Longer than the stream's 24 hours. The stream has the event already, so the item is only left to expire. */
 const EVENT_LIFETIME_SECONDS = 2 * 24 * 3600;
@@ -37,7 +38,10 @@ export const annotationKey = ({ objectId, id }: SetAddress, name: string): Key =
   inObject(objectId, `${SORT.annotation}${id}#${name}`);
 export const copyKey = ({ objectId, id }: PendingCopy): Key => inObject(objectId, SORT.copy + id);
 export const noteKey = (name: string): Key => ({ pk: "N", sk: name });
-export const markKey = (mark: Mark): Key => ({ pk: markPartition(digestOf(markId(mark)).charAt(0)), sk: markId(mark) });
+export const markKey = (mark: Mark): Key => ({
+  pk: markPartition(String(Number.parseInt(digestOf(markId(mark)).charAt(0), 16) % MARK_SHARDS.length)),
+  sk: markId(mark),
+});
 export const entryKey = (placed: PlacedEntry): Key => ({
   pk: indexPartition(placed, placed.entry.setId.charAt(0)),
   sk: placed.entry.position,

@@ -25,13 +25,14 @@ import {
   fromAnnotationItem,
   fromJsonItem,
   fromSetItem,
+  INDEX_SHARDS,
   indexPartition,
   jsonItem,
+  MARK_SHARDS,
   markKey,
   markPartition,
   noteKey,
   objectPartition,
-  SHARDS,
   SORT,
   setKey,
 } from "./dynamo-items.js";
@@ -86,9 +87,9 @@ export class DynamoRecords implements Records {
 
   async readIndex(range: IndexRange, limit: number): Promise<Page<IndexEntry>> {
     // Twice an even share, so that one round nearly always fills the page.
-    const share = Math.ceil((2 * limit) / SHARDS.length) + 4;
+    const share = Math.ceil((2 * limit) / INDEX_SHARDS.length) + 4;
     const pages = await Promise.all(
-      SHARDS.map((shard) => this.table.queryPage({ ...range, pk: indexPartition(range, shard) }, share)),
+      INDEX_SHARDS.map((shard) => this.table.queryPage({ ...range, pk: indexPartition(range, shard) }, share)),
     );
     // The merge is whole only up to where the first unfinished shard stopped.
     const horizon = pages.flatMap(({ last }) => last?.sk ?? []).sort()[0];
@@ -155,7 +156,7 @@ export class DynamoRecords implements Records {
     const shard = cursor.charAt(0);
     const range = { pk: markPartition(shard), from: `${cursor.slice(1)}!`, to: "~" };
     const { items, last } = await this.table.queryPage(range, MARK_PAGE_ITEMS);
-    const next = last ? shard + last.sk : SHARDS[SHARDS.indexOf(shard) + 1];
+    const next = last ? shard + last.sk : MARK_SHARDS[MARK_SHARDS.indexOf(shard) + 1];
     return { items: items.map((item) => fromJsonItem<Mark>(item)), next };
   }
 }

@@ -1,5 +1,4 @@
 import pMap from "p-map";
-import { readNote, updateNote } from "../annotations/notes.js";
 import type { Page } from "../annotations/ports.js";
 import type { Core } from "../core.js";
 
@@ -38,7 +37,13 @@ interface Place extends Outcome {
 /** Visiting is repeated for a page that was cut short, so it must be safe to repeat. */
 export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run: Run): Promise<Outcome> {
   const note = `walk:${pass.name}`;
-  const kept = await readNote<Place>(records, note);
+  let saved = await records.getNote(note);
+  // If another process has saved a place meanwhile, that one stands. It is as good as ours.
+  const save = async (place: Place): Promise<void> => {
+    const text = JSON.stringify(place);
+    if (text !== saved && (await records.swapNote(note, saved, text))) saved = text;
+  };
+  const kept: Place | undefined = saved && JSON.parse(saved);
   if (kept?.finished && kept.startedAt > (pass.dueIfBefore ?? Infinity)) return { finished: true, failures: 0 };
   const resumable = kept && !kept.finished && kept.purpose === pass.purpose;
   let place: Place = resumable ? kept : { purpose: pass.purpose, startedAt: run.now, finished: false, failures: 0 };
@@ -59,10 +64,10 @@ export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run:
     };
     await pMap(page.items, visit, { concurrency: ITEMS_AT_ONCE });
     if (!whole) break;
-    const reached = { ...place, cursor: page.next, finished: page.next === undefined, failures };
+    place = { ...place, cursor: page.next, finished: page.next === undefined, failures };
     // An empty page is cheaper to read again than to write down.
-    place = page.items.length > 0 || reached.finished ? await updateNote<Place>(records, note, () => reached) : reached;
+    if (page.items.length > 0) await save(place);
   }
-  await updateNote<Place>(records, note, () => place);
+  await save(place);
   return { finished: place.finished, failures: place.failures };
 }

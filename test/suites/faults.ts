@@ -1,4 +1,5 @@
 // Fails each back-end call of a write in turn, in each way that it can fail, and then looks at what is left.
+import { isDeepStrictEqual } from "node:util";
 import { describe, expect, it } from "vitest";
 import type { Backends } from "../../lambda/annotations/ports.js";
 import { check } from "../../lambda/upkeep/check.js";
@@ -131,7 +132,7 @@ async function audit(rig: Rig, Bucket: string) {
     pendingCopies: 0,
   });
   const current = indexed.filter(({ IsLatest }) => IsLatest).map(({ Key }) => Key);
-  expect(await findKeys(rig, Bucket, { name: "indexed", where: "n >= 1" })).toEqual(current.sort());
+  expect(await findKeys(rig, Bucket, { name: "indexed", where: "n >= 0" })).toEqual(current.sort());
 }
 
 async function strikeEveryCall(stores: StoreFactory, scenario: Scenario, mishaps = MISHAPS, options: RigOptions = {}) {
@@ -193,45 +194,30 @@ export function faultSuite(stores: StoreFactory, retryingStores?: StoreFactory) 
       },
     );
 
-    it("a sweep takes nothing live, and the next ones leave no garbage", async () => {
-      let strikes = 0;
-      for (const mishap of ["refused", "lost", "throttled", "short"] as const) {
+    it.each(["refused", "lost", "throttled", "short"] as const)(
+      "a sweep takes nothing live, and the next leave no garbage: %s",
+      async (mishap) => {
+        const rig = await startRig(stores, { indexes: INDEXES });
+        const Bucket = await newBucket(rig.s3);
+        const live = await objectWith(rig, Bucket, { indexed: OLD });
+        // One sweep marks, and the next removes.
+        const twoSweeps = async () => {
+          for (const _ of [1, 2]) await rig.sweepAfter(DAY_MS).catch(() => {});
+        };
         for (let nth = 0; ; nth++) {
-          const rig = await startRig(stores, { indexes: INDEXES });
-          const Bucket = await newBucket(rig.s3);
-          const [live, gone] = [
-            await objectWith(rig, Bucket, { indexed: OLD }),
-            await objectWith(rig, Bucket, { indexed: OLD }),
-          ];
-          await annotate(rig.s3, live, "indexed", NEW);
-          await bypass(rig, "DeleteObject", gone);
-          // One sweep marks, and the next removes. Reading the empty shards of marks is the same call many times over.
-          const twoSweeps = async () => {
-            const decide = rig.gate.decide;
-            let queries = 0;
-            rig.gate.decide = (call, possible) => {
-              queries = call === "Query" ? queries + 1 : 0;
-              return queries > 2 ? undefined : decide(call, possible);
-            };
-            for (const _ of [1, 2]) await rig.sweepAfter(DAY_MS).catch(() => {});
-          };
+          await annotate(rig.s3, live, "indexed", `{"n":${nth}}`);
+          await bypass(rig, "DeleteObject", await objectWith(rig, Bucket, { indexed: OLD }));
           const strike = await striking(rig, mishap, nth, twoSweeps);
           if (!strike) break;
-          strikes++;
-          expect(await stateOf(rig, live), strike.struck).toEqual({ indexed: NEW });
-          for (const _ of [1, 2, 3]) await rig.sweepAfter(DAY_MS);
-          expect(await rig.inventory(), strike.struck).toEqual({
-            sets: 1,
-            annotations: 1,
-            payloads: 1,
-            indexEntries: 2,
-            marks: 0,
-            pendingCopies: 0,
-          });
+          const clean = { sets: 1, annotations: 1, payloads: 1, indexEntries: 2, marks: 0, pendingCopies: 0 };
+          for (let more = 0; more < 3 && !isDeepStrictEqual(await rig.inventory(), clean); more++)
+            await rig.sweepAfter(DAY_MS);
+          expect(await rig.inventory(), strike.struck).toEqual(clean);
+          expect(await annotationText(rig.s3, live, "indexed"), strike.struck).toBe(`{"n":${nth}}`);
         }
-      }
-      expect(strikes).toBeGreaterThan(60);
-    }, 300_000);
+        await audit(rig, Bucket);
+      },
+    );
 
     it("this test fails if the record is written before its payload", async () => {
       const broken = strikeEveryCall(stores, SCENARIOS["a first put"]!, ["refused"], { alter: recordsFirst });

@@ -51,7 +51,7 @@ function gatedHandler(gate: Gate, { contention }: AwsStoreOptions) {
   async function handle(request: any) {
     const target = request.headers["x-amz-target"]?.split(".")[1];
     const call = target ?? (request.query["list-type"] ? "LIST" : request.method);
-    const input = target && JSON.parse(Buffer.from(request.body).toString());
+    const input = target && JSON.parse(new TextDecoder().decode(request.body));
     const sendInstead = (changed: object) => {
       const body = JSON.stringify(changed);
       return network.handle({
@@ -98,25 +98,29 @@ export function awsStores(options: AwsStoreOptions = {}): StoreFactory {
   return async (gate) => {
     const endpoint = localStackUrl();
     const [TableName, Bucket] = [await createTable(), uniqueName("payloads")];
-    await s3Client(endpoint).createBucket({ Bucket });
+    const [dynamo, s3] = [new DynamoDBClient({ endpoint }), s3Client(endpoint)];
+    await s3.createBucket({ Bucket });
     const config = { endpoint, maxAttempts: options.maxAttempts ?? 1, requestHandler: gatedHandler(gate, options) };
     return {
       records: new DynamoRecords(new DynamoTable(new DynamoDBClient(config), TableName)),
       payloads: new S3Payloads(new S3Client({ ...S3_DEFAULTS, ...config }), Bucket),
-      inventory: () => inventoryOf(TableName, Bucket),
+      inventory: () => inventoryOf(dynamo, TableName, s3, Bucket),
     };
   };
 }
 
-async function inventoryOf(TableName: string, Bucket: string): Promise<Inventory> {
-  const endpoint = localStackUrl();
+async function inventoryOf(
+  dynamo: DynamoDBClient,
+  TableName: string,
+  s3: S3Client,
+  Bucket: string,
+): Promise<Inventory> {
   const keys: string[] = [];
   let payloads = 0;
-  for await (const { Items } of paginateScan({ client: new DynamoDBClient({ endpoint }) }, { TableName })) {
+  for await (const { Items } of paginateScan({ client: dynamo }, { TableName })) {
     keys.push(...Items!.map(({ pk, sk }) => `${pk!.S} ${sk!.S}`));
   }
-  for await (const { KeyCount } of paginateListObjectsV2({ client: s3Client(endpoint) }, { Bucket }))
-    payloads += KeyCount!;
+  for await (const { KeyCount } of paginateListObjectsV2({ client: s3 }, { Bucket })) payloads += KeyCount!;
   const count = (pattern: RegExp) => keys.filter((key) => pattern.test(key)).length;
   return {
     sets: count(/^O#\w+ S#/),

@@ -55,7 +55,9 @@ export interface Endpoint {
 
 export function s3Client(endpoint: string, config: S3ClientConfig = {}, ca?: string) {
   const pool = { keepAlive: true, maxSockets: 64 };
-  const requestHandler = { httpAgent: new HttpAgent(pool), httpsAgent: new HttpsAgent({ ...pool, ca }) };
+  const agents = { httpAgent: new HttpAgent(pool), httpsAgent: new HttpsAgent({ ...pool, ca }) };
+  // Tests queue far more requests than there are sockets, on purpose.
+  const requestHandler = { ...agents, socketAcquisitionWarningTimeout: 600_000 };
   const client = new S3({ endpoint, forcePathStyle: true, requestHandler, ...config });
   onCleanUp(() => client.destroy());
   return client;
