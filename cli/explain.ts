@@ -55,6 +55,7 @@ function causeAndRemedy(error: NodeJS.ErrnoException, endpoint: Endpoint): (stri
   if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
     return [`Cannot trust ${where}: ${message}`, "If its authority is your own, name it in NODE_EXTRA_CA_CERTS."];
   }
+  if (code === "EPROTO") return [`${where} does not answer in TLS.`, "Check the port, and whether it is http://."];
   if (code === "ECONNREFUSED" && endpoint.isDefault) {
     return [`Nothing is listening at ${where}.`, "Run sidenote serve, or give --endpoint-url or --profile."];
   }

@@ -1,5 +1,5 @@
 import { createReadStream } from "node:fs";
-import { open, realpath, rename, stat } from "node:fs/promises";
+import { open, realpath, rename, rm, stat } from "node:fs/promises";
 import { EXIT, Failure, fileFailure } from "./failure.js";
 import { printable } from "./terminal.js";
 
@@ -66,6 +66,9 @@ export async function openOutput(file: string | undefined): Promise<Output> {
       await handle.close();
       await rename(draft, target).catch(fail);
     },
-    close: () => handle.close(),
+    async close() {
+      await handle.close();
+      if (draft !== undefined && (await stat(draft).catch(() => undefined))?.size === 0) await rm(draft);
+    },
   };
 }

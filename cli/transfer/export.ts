@@ -85,6 +85,6 @@ export async function exportAnnotations(
   if (json && (file ?? "-") !== "-") await emitJson(report);
   else tell(`${summary()}.`);
   if (report.failures === 0) return;
-  const rest = output.draft ? ` The rest is in ${output.draft}.` : "";
+  const rest = output.draft && report.annotations > 0 ? ` The rest is in ${output.draft}.` : "";
   throw new Failure(`${counted(report.failures, "read")} failed, so the export is not complete.${rest}`, EXIT.partial);
 }

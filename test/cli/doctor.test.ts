@@ -1,9 +1,11 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import { join, posix } from "node:path";
 import { describe, expect, it } from "vitest";
-import { cli } from "../support/command-line.js";
+import { cli, envFor } from "../support/command-line.js";
 import { CREDENTIALS } from "../support/endpoint.js";
-import { scratchFolder } from "../support/processes.js";
+import { SIDENOTE, scratchFolder } from "../support/processes.js";
 import { type Answer, type Meddler, type Passing, startProxy } from "../support/proxy.js";
 import { newBucket, useEndpoint } from "../support/wire.js";
 
@@ -91,6 +93,18 @@ describe("sidenote doctor", () => {
       method === "DELETE" && !target.includes("annotation") ? { status: 403 } : pass(),
     );
     expect(found).toEqual({ failed: ["clean-up"], left: 5 });
+  });
+
+  it("cleans up when it is interrupted", async () => {
+    const Bucket = await newBucket(endpoint.s3);
+    const url = await startProxy(endpoint, ({ method, target }, pass) => {
+      if (method === "PUT" && target.includes("doctor.basic")) child.kill("SIGINT");
+      return pass();
+    });
+    const env = { ...process.env, ...envFor({ url }) };
+    const child = spawn(process.execPath, [SIDENOTE, "doctor", `s3://${Bucket}`], { env, stdio: "ignore" });
+    const [code] = await once(child, "exit");
+    expect([code, (await endpoint.s3.listObjectsV2({ Bucket })).KeyCount]).toEqual([1, 0]);
   });
 
   it("writes its objects through --origin where the endpoint's key may not", async () => {

@@ -88,17 +88,25 @@ describe("export", () => {
     expect(jsonLines(stdout).map(({ key }) => key)).toEqual(keys);
   });
 
+  it("leaves no file behind if it fails at once", async () => {
+    const cwd = scratchFolder();
+    const { code } = await cli(endpoint, ["export", "s3://no-such-bucket", "out"], { cwd });
+    expect([code, readdirSync(cwd)]).toEqual([3, []]);
+  });
+
   it("names what it cannot read, and keeps the last whole export", async () => {
     const Bucket = await newBucket(endpoint.s3);
     for (const Key of ["denied", "open"])
       await annotate(endpoint.s3, await newObject(endpoint.s3, { Bucket, Key }), "a");
+    // This one can have no annotations, so it is no failure.
+    await newObject(endpoint.s3, { Bucket, SSECustomerAlgorithm: "AES256", SSECustomerKey: "k".repeat(32) });
     const url = await startProxy(endpoint, ({ target }, pass) =>
       target.includes("/denied?") ? { status: 403, body: "<Error><Code>AccessDenied</Code></Error>" } : pass(),
     );
     const cwd = scratchFolder();
     writeFileSync(join(cwd, "out"), "earlier");
     const { code, stdout, stderr } = await cli({ url }, ["export", `s3://${Bucket}`, "out", "--json"], { cwd });
-    expect([code, JSON.parse(stdout)]).toEqual([5, { annotations: 1, objects: 2, failures: 1 }]);
+    expect([code, JSON.parse(stdout)]).toEqual([5, { annotations: 1, objects: 3, failures: 1 }]);
     expect(stderr).toContain(`s3://${Bucket}/denied: AccessDenied`);
     expect(readFileSync(join(cwd, "out"), "utf8")).toBe("earlier");
     expect(jsonLines(readFileSync(join(cwd, "out.partial"), "utf8"))).toMatchObject([{ key: "open" }]);
