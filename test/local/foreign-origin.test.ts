@@ -3,13 +3,22 @@ import { once } from "node:events";
 import http from "node:http";
 import type { AddressInfo } from "node:net";
 import { buffer } from "node:stream/consumers";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { S3 } from "@aws-sdk/client-s3";
 import { beforeAll, beforeEach, describe, expect, it } from "vitest";
 import { CREDENTIALS, s3Client } from "../support/endpoint.js";
-import { annotatedObject, freshKey, KMS_KEY, sourceOf } from "../support/objects.js";
+import { annotatedObject, freshKey, KMS_KEY, MIB, sourceOf } from "../support/objects.js";
 import { onCleanUp, type Server, serve } from "../support/processes.js";
 import { pathOf, send } from "../support/raw.js";
-import { annotate, annotationNames, newBucket, newObject, objectText, outcome } from "../support/s3.js";
+import {
+  annotate,
+  annotationNames,
+  newBucket,
+  newObject,
+  type ObjectAddress,
+  objectText,
+  outcome,
+} from "../support/s3.js";
 
 interface Answer {
   status: number;
@@ -19,6 +28,7 @@ interface Answer {
 
 let server: Server;
 let s3: S3;
+let direct: S3;
 let Bucket: string;
 let heard: http.IncomingMessage[];
 /** May answer in the store's place. */
@@ -43,7 +53,8 @@ beforeAll(async () => {
   };
   server = await serve(["--origin", `http://127.0.0.1:${(proxy.address() as AddressInfo).port}`], { env });
   s3 = s3Client(server.url, { credentials: { ...CREDENTIALS }, maxAttempts: 1 });
-  Bucket = await newBucket(s3Client(store.url));
+  direct = s3Client(store.url);
+  Bucket = await newBucket(direct);
 });
 
 beforeEach(() => {
@@ -83,6 +94,15 @@ describe("what the origin hears", () => {
     expect(url).not.toContain("?");
     expect(sent.authorization).toMatch(/^AWS4-HMAC-SHA256 Credential=test\//);
     expect(Object.keys(headers).filter((name) => name in sent)).toEqual(["x-amz-meta-a"]);
+  });
+
+  it("is nothing of an upload that is too large, or large and of undeclared length", async () => {
+    const put = async (headers: Record<string, string>, body?: Buffer) =>
+      (await send(server, { method: "PUT", target: pathOf(freshKey(Bucket)), headers, body })).outcome;
+    expect(await put({ "content-length": String(5 * 1024 * MIB + 1) })).toBe("400 EntityTooLarge");
+    expect(await put({ "transfer-encoding": "chunked" }, Buffer.alloc(6 * MIB + 1))).toBe("411 MissingContentLength");
+    expect(heard).toEqual([]);
+    expect(await put({ "transfer-encoding": "chunked" }, Buffer.alloc(6 * MIB))).toBe("200");
   });
 
   it("has exactly one digest of an upload", async () => {
@@ -147,6 +167,47 @@ describe("a store that", () => {
     expect(await outcome(s3.deleteObject(object))).toBe(relayed);
     expect(await outcome(s3.putObjectTagging({ ...object, Tagging: { TagSet: [] } }))).toBe(relayed);
     expect(await annotationNames(s3, object)).toEqual(["a"]);
+  });
+});
+
+describe("a copy", () => {
+  /** Edits the object's metadata, and loses the answer. */
+  async function interruptedEdit(object: ObjectAddress, { made }: { made: boolean }) {
+    // So that whatever is written next has another Last-Modified.
+    await sleep(1000);
+    habit = async ({ method }, passOn) => {
+      if (method !== "PUT") return passOn();
+      if (made) await passOn();
+      return { status: 500, headers: {} };
+    };
+    const edit = s3.copyObject({ ...object, CopySource: sourceOf(object), MetadataDirective: "REPLACE" });
+    expect(await outcome(edit)).toBe("500 InternalError");
+    habit = (_, passOn) => passOn();
+  }
+
+  it("onto itself whose answer is lost is recognised by the next call", async () => {
+    const object = await annotatedObject(s3, { Bucket });
+    await interruptedEdit(object, { made: true });
+    expect(await annotationNames(s3, object)).toEqual(["a"]);
+  });
+
+  it("onto itself that was never made is confused only with a direct upload of the same bytes", async () => {
+    const objects = await Promise.all([1, 2, 3].map(() => annotatedObject(s3, { Bucket })));
+    for (const object of objects) await interruptedEdit(object, { made: false });
+    await newObject(s3, objects[0]);
+    await newObject(direct, { ...objects[1], Body: "HELLO" });
+    await newObject(direct, objects[2]);
+    expect(await Promise.all(objects.map((object) => annotationNames(s3, object)))).toEqual([[], [], ["a"]]);
+  });
+
+  it("never gives a source's annotations to the bytes that replaced it", async () => {
+    const [source, target] = [await annotatedObject(s3, { Bucket }), freshKey(Bucket)];
+    habit = async ({ method }, passOn) => {
+      if (method === "PUT") await newObject(direct, { ...source, Body: "HELLO" });
+      return passOn();
+    };
+    expect(await outcome(s3.copyObject({ ...target, CopySource: sourceOf(source) }))).toBe("503 SlowDown");
+    expect(await outcome(s3.getObject(target))).toBe("404 NoSuchKey");
   });
 });
 
