@@ -12,6 +12,9 @@ import { type RoleGrant, Sidenote, type SidenoteProps, SidenoteStorage } from ".
 import { ROOT, run, scratchFolder } from "../support/processes.js";
 import { environmentOf, newStack, propertiesOf, rightsOf } from "./synthesis.js";
 
+// app.test.ts has the CDK validate the templates, which takes seconds.
+process.env.CDK_VALIDATION = "false";
+
 const photos = (stack: Stack) => Bucket.fromBucketName(stack, `Photos${stack.node.children.length}`, "photos");
 const external = (stack: Stack, endpoint: string) => ({
   name: "archive",
@@ -39,7 +42,7 @@ describe("Sidenote", () => {
 
   test("synthesizes from the built package, by the snippet that opens docs/deploy.md", async () => {
     const input = /```ts\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/deploy.md"), "utf8"))![1];
-    const env = { CDK_OUTDIR: scratchFolder(), CDK_VALIDATION: "false" };
+    const env = { CDK_OUTDIR: scratchFolder() };
     expect(await run(process.execPath, ["--input-type=module"], { cwd: ROOT, env, input })).toMatchObject({ code: 0 });
     const template = Template.fromString(readFileSync(join(env.CDK_OUTDIR, "Annotations.template.json"), "utf8"));
     const { buckets } = JSON.parse(environmentOf(template, "Api").SIDENOTE_DEPLOYMENT!);

@@ -44,15 +44,15 @@ async function read(object: ObjectAddress) {
     "listObjectVersions",
     "getBucketLocation",
     "getBucketVersioning",
-    "getBucketRequestPayment",
   ] as const) {
     await s3[call]({ Bucket });
   }
-  // These are refused where there is no lock, but only once S3 has been asked.
+  // These fail where there is no lock, or the emulator lacks them, but only once S3 has been asked.
   await Promise.allSettled([
     s3.getObjectRetention(object),
     s3.getObjectLegalHold(object),
     s3.getObjectLockConfiguration({ Bucket }),
+    s3.getBucketRequestPayment({ Bucket }),
   ]);
 }
 
