@@ -1,7 +1,7 @@
 import { S3Error } from "../http/errors.js";
 import type { ObjectRef } from "../http/target.js";
 import { type BucketTerms, type Parent, sameEncryption } from "../objects/origin.js";
-import type { Contents, Payload } from "./contents.js";
+import { type Contents, type Payload, requireFresh } from "./contents.js";
 import type { Announcer } from "./events.js";
 import { keepsChanging, type Location, type Locator } from "./locator.js";
 import { type Annotation, type AnnotationSet, belongsTo, type Cause, emptySet, MAX_ANNOTATIONS } from "./model.js";
@@ -92,6 +92,7 @@ export class Annotations {
           if (before?.revision === annotation.revision) return undefined;
           target.expect(before);
           requireRoom(set, before);
+          requireFresh(annotation);
           const count = set.count + (before ? 0 : 1);
           return { set: { ...set, count }, writes: [this.write(parent, cause, before, annotation)] };
         },

@@ -2,7 +2,7 @@ import pMap from "p-map";
 import { computeChecksum } from "../http/checksums.js";
 import { hasCode } from "../http/errors.js";
 import { type Parent, sameEncryption } from "../objects/origin.js";
-import { type Contents, DamagedPayload } from "./contents.js";
+import { type Contents, DamagedPayload, requireFresh } from "./contents.js";
 import type { Announcer } from "./events.js";
 import { type Annotation, type AnnotationSet, type Carry, MAX_ANNOTATIONS, newId } from "./model.js";
 import { EVERY_NAME, type Records, type SlotState } from "./ports.js";
@@ -75,6 +75,7 @@ export class Carrier {
         ({ set, annotations }) => {
           ongoing = set?.revision === job.set.revision;
           if (!set || !ongoing) return undefined;
+          for (const { copy } of group) requireFresh(copy);
           // A record that a client has written meanwhile is newer than ours.
           const expected = (source: Annotation): string | undefined => (job.inPlace ? source.revision : undefined);
           const writes = group

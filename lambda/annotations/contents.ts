@@ -23,6 +23,16 @@ export class DamagedPayload extends S3Error {
   }
 }
 
+/** Well within the shortest grace period. */
+const COMMIT_WITHIN_MS = 5 * 60_000;
+
+/** A process can be frozen, as Lambda does between invocations, and wake after the sweep has taken its payload. */
+export function requireFresh({ lastModified: storedAt }: Annotation): void {
+  if (Date.now() - storedAt > COMMIT_WITHIN_MS) {
+    throw new S3Error("SlowDown", { message: "The write took too long to commit. Try again." });
+  }
+}
+
 /** Puts payloads where they belong, and gets them back whole. */
 export class Contents {
   constructor(
@@ -46,9 +56,8 @@ export class Contents {
     // Content under a KMS key lives only where that key guards it.
     const inline = bytes.length <= this.inlinePayloadBytes && encryption.algorithm === "AES256";
     const key = `${prefix}${objectId}/${revision}`;
+    const [size, lastModified] = [bytes.length, Date.now()];
     if (!inline) await this.backends.payloads.put(key, payload, encryption);
-    const size = bytes.length;
-    const lastModified = Date.now();
     return { name, revision, size, etag, checksum, encryption, lastModified, payload: inline ? bytes : key, fields };
   }
 

@@ -6,7 +6,7 @@ import { versionOf } from "../objects/origin.js";
 import { type Run, walk } from "./walk.js";
 
 export const DEFAULT_GRACE_MS = 24 * 3600_000;
-/** No request lives this long, so a payload that has been unnamed for it will never be committed. */
+/** A payload that has been unnamed for this long will never be committed: see `requireFresh`. */
 export const MIN_GRACE_MS = 15 * 60_000;
 
 export interface SweepOptions extends Partial<Run> {

@@ -1,5 +1,5 @@
 // Races that are too narrow to meet by chance, played out step by step.
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { pathOf, send } from "../support/raw.js";
 import { bypass, COMMIT, justBefore, type StoreFactory, startRig } from "../support/rig.js";
 import { annotate, annotationNames, annotationText, newObject, type ObjectAddress } from "../support/wire.js";
@@ -61,6 +61,15 @@ export function interleavingSuite(stores: StoreFactory) {
       CopySource: `${source.Bucket}/${source.Key}`,
     });
     await expect(copy).rejects.toMatchObject({ name: "SlowDown" });
+  });
+
+  it("a put that was frozen for long does not commit a payload that may have been swept", async () => {
+    const rig = await startRig(stores);
+    const object = await newObject(rig.s3);
+    onTestFinished(() => void vi.useRealTimers());
+    justBefore(rig, /^(put|PUT)$/, async () => vi.setSystemTime(Date.now() + 6 * 60_000));
+    await expect(annotate(rig.s3, object, "a")).rejects.toMatchObject({ name: "SlowDown" });
+    expect(await annotationNames(rig.s3, object)).toEqual([]);
   });
 
   it("a condition is decided in the commit, not when the request arrives", async () => {
