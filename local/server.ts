@@ -56,11 +56,14 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     const front = createFront(createService(core, { keyring, signedHosts, bucketAccess, log }), options);
     await core.identity();
     const url = await listen(front, options);
-    // Only now: a server that cannot start must not change what a running one has declared.
-    await core.indexes.register().catch(async (error: unknown) => {
+    try {
+      requireOtherOrigin(stores.origin.idOf(""), url);
+      // Only now: a server that cannot start must not change what a running one has declared.
+      await core.indexes.register();
+    } catch (error) {
       await front.drain(0);
       throw error;
-    });
+    }
 
     const stopping = new AbortController();
     const sweeping = sweepUntil(stopping.signal, core, stores, options.graceMs);
@@ -74,6 +77,12 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     stores.close();
     throw error;
   }
+}
+
+/** A shell that is set up for clients has AWS_ENDPOINT_URL pointing here, and each request would go round for ever. */
+function requireOtherOrigin(origin: string, ownUrl: string): void {
+  if (origin.replace("//localhost:", "//127.0.0.1:") !== new URL(ownUrl).href) return;
+  throw new Error(`The origin is this server itself, ${ownUrl}. Check --origin and AWS_ENDPOINT_URL.`);
 }
 
 async function listen({ server }: Front, { host, port, tls }: ServerOptions): Promise<string> {

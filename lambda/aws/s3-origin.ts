@@ -27,9 +27,6 @@ export interface S3OriginOptions {
   credentials?: S3ClientConfig["credentials"];
 }
 
-const endpointFromEnvironment = (): string | undefined =>
-  process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || undefined;
-
 /** Any store that speaks S3. */
 export class S3Origin implements Origin {
   private readonly requesterPays = new LRUCache<string, boolean>({
@@ -41,16 +38,22 @@ export class S3Origin implements Origin {
 
   /** Descriptions and forwarded calls must reach the same place, so it is settled once for both. */
   private readonly connect = once(async () => {
-    const { endpoint = endpointFromEnvironment(), region, credentials } = this.options;
+    const { region, credentials } = this.options;
     const config = { ...S3_DEFAULTS, region: region ?? (await configuredRegion()), credentials };
-    const url = endpoint === undefined ? await awsEndpoint(config) : new URL(endpoint);
+    const url = this.endpoint ?? (await awsEndpoint(config));
     return { url, client: new S3Client({ ...config, endpoint: url.href }) };
   });
 
-  constructor(private readonly options: S3OriginOptions = {}) {}
+  /** Undefined for AWS itself. */
+  private readonly endpoint: URL | undefined;
+
+  constructor(private readonly options: S3OriginOptions = {}) {
+    const address = options.endpoint || process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
+    this.endpoint = address ? new URL(address) : undefined;
+  }
 
   idOf(): string {
-    return this.options.endpoint === undefined ? "aws" : new URL(this.options.endpoint).href;
+    return this.endpoint?.href ?? "aws";
   }
 
   async describe(object: ObjectRef, terms: BucketTerms): Promise<Parent> {

@@ -16,6 +16,12 @@ function fileWith(content: string | Buffer) {
   return path;
 }
 
+async function ownOrigin() {
+  const earlier = await serve();
+  await earlier.stop();
+  return ["--port", new URL(earlier.url).port, "--origin", earlier.url];
+}
+
 describe("sidenote serve", () => {
   it("prints its URL and a first command, and keeps its data across a restart", async () => {
     const data = join(scratchFolder(), "new/folder");
@@ -118,6 +124,7 @@ describe("sidenote serve", () => {
     ],
     ["half a key", () => [], /Set both/, { SIDENOTE_ACCESS_KEY_ID: "mine" }],
     ["an origin that is no URL", () => ["--origin", "localhost:9000"], /--origin must be/, OWN_KEY],
+    ["itself as its origin", ownOrigin, /The origin is this server itself/, OWN_KEY],
     ["a table alone", () => ["--table", "t"], /go together/, OWN_KEY],
     ["a table that cannot be reached", () => ["--table", "t", "--payload-bucket", "b"], /ECONNREFUSED/, OWN_KEY],
     ["a certificate alone", () => ["--tls-cert", fileWith("")], /go together/],
