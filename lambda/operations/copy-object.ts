@@ -31,6 +31,8 @@ export const copyObject: Operation = async (request, core) => {
       ...newObjectHeaders(request),
       "x-amz-copy-source": formatCopySource(source),
       "x-amz-metadata-directive": directive(headers, "x-amz-metadata-directive", ["COPY", "REPLACE"]),
+      // For a store that has annotations of its own, which are not to be carried either.
+      "x-amz-object-annotation-directive": annotationDirective === "EXCLUDE" ? annotationDirective : undefined,
       "x-amz-tagging-directive": directive(headers, "x-amz-tagging-directive", ["COPY", "REPLACE"]),
     },
   });
