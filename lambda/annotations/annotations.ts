@@ -141,20 +141,22 @@ export class Annotations {
   /** Makes the refusals that need no commit, before a payload is stored for nothing. */
   private async findForPut(target: WriteTarget): Promise<Found> {
     const found = await this.find(target, target.name);
-    const { parent, set } = found;
+    const { parent, slot, set } = found;
     target.admit(parent);
-    // The two were read side by side, and this very name may be what filled the set in between.
+    // The two were read side by side, and this very name may have come or gone in between.
     if (set && set.count >= MAX_ANNOTATIONS && !found.annotation) {
-      found.annotation = await this.backends.records.getAnnotation(set, target.name);
+      const state = await this.backends.records.getState(slot, [target.name]);
+      found.annotation = state.annotations.get(target.name);
+      found.set = { ...set, count: state.set?.id === set.id ? state.set.count : 0 };
     }
     target.expect(found.annotation);
-    if (set) requireRoom(set, found.annotation);
+    if (found.set) requireRoom(found.set, found.annotation);
     return found;
   }
 
   /** The set that a write to the located parent goes into, given the slot's occupant, or nothing if all has moved on. */
   private setToWrite({ parent, set, superseded }: Location, occupant?: AnnotationSet): AnnotationSet | undefined {
-    if (set) return occupant?.id === set.id ? occupant : undefined;
+    if (set) return occupant?.revision === set.revision ? occupant : undefined;
     if (!occupant || occupant.revision === superseded?.revision) {
       return emptySet(parent, this.backends.origin.idOf(parent.bucket));
     }

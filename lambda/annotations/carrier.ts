@@ -29,13 +29,18 @@ export class Carrier {
   async finish(set: AnnotationSet, carry: Carry, parent: Parent): Promise<void> {
     const job = { set, parent, carry, inPlace: carry.from.id === set.id };
     try {
-      const outstanding = await this.outstanding(job);
-      for (let start = 0; start < outstanding.length; start += BATCH_SIZE) {
-        if (!(await this.carryBatch(job, outstanding.slice(start, start + BATCH_SIZE)))) return;
+      // In place, a write that began before the copy may land meanwhile, with the old encryption. So look again.
+      for (let again = true; again; ) {
+        const outstanding = await this.outstanding(job);
+        for (let start = 0; start < outstanding.length; start += BATCH_SIZE) {
+          if (!(await this.carryBatch(job, outstanding.slice(start, start + BATCH_SIZE)))) return;
+        }
+        again = job.inPlace && outstanding.length > 0;
       }
     } catch (error) {
       // These would fail every attempt, and an unfinished carry holds up all calls on the object.
-      if (error instanceof DamagedPayload || hasCode(error, "AccessDenied", "InvalidRequest")) await this.end(set);
+      const hopeless = error instanceof DamagedPayload || hasCode(error, "AccessDenied", "InvalidRequest");
+      if (hopeless) await this.end(set, carry.cause.requestId);
       throw error;
     }
     await this.end(set);
@@ -61,7 +66,6 @@ export class Carrier {
     // An indexed record brings up to 22 more actions to its transaction.
     const indexed = copies.filter(({ source, copy }) => source.fields || copy.fields);
     const plain = copies.filter((pair) => !indexed.includes(pair));
-    let ongoing = true;
 
     for (const group of [plain, ...indexed.map((pair) => [pair])]) {
       const seen: SlotState = {
@@ -73,8 +77,7 @@ export class Carrier {
         job.set,
         names,
         ({ set, annotations }) => {
-          ongoing = set?.revision === job.set.revision;
-          if (!set || !ongoing) return undefined;
+          if (!set || set.revision !== job.set.revision) return undefined;
           for (const { copy } of group) requireFresh(copy);
           // A record that a client has written meanwhile is newer than ours.
           const expected = (source: Annotation): string | undefined => (job.inPlace ? source.revision : undefined);
@@ -91,7 +94,7 @@ export class Carrier {
       );
       job.set = change?.set ?? job.set;
     }
-    return ongoing;
+    return (await this.records.getSet(job.set))?.revision === job.set.revision;
   }
 
   private async duplicate(job: Job, seen: Annotation): Promise<{ source: Annotation; copy: Annotation } | undefined> {
@@ -103,10 +106,10 @@ export class Carrier {
     return { source, copy: await this.contents.store(job.set.objectId, source.name, payload, job.parent.encryption) };
   }
 
-  private async end(carried: AnnotationSet): Promise<void> {
+  private async end(carried: AnnotationSet, failedCopy?: string): Promise<void> {
     await this.records.update(carried, [], ({ set }) =>
       set?.revision === carried.revision
-        ? { set: { ...set, carry: undefined, revision: newId() }, writes: [] }
+        ? { set: { ...set, carry: undefined, failedCopy, revision: newId() }, writes: [] }
         : undefined,
     );
   }

@@ -19,12 +19,6 @@ const CLOCK_SKEW_MS = 15 * 60_000;
 /** What Sidenote says when it asks the origin on its own behalf. */
 export const OWN_TERMS: BucketTerms = { requesterPays: true };
 
-/** What an overwrite may end, as it stood before the origin was asked. */
-export interface Overwritable {
-  set: AnnotationSet | undefined;
-  pending: PendingCopy[];
-}
-
 /** The version has nothing to annotate: it is gone, a delete marker, or under SSE-C. */
 function cannotBeAnnotated(error: unknown): boolean {
   return isGone(error) || hasCode(error, "MethodNotAllowed") || error instanceof CustomerKeyError;
@@ -38,24 +32,30 @@ export class Lifecycle {
     private readonly warn: (message: string, error: unknown) => void,
   ) {}
 
-  async beforeOverwrite(object: ObjectRef): Promise<Overwritable> {
+  /** Returns the set that the overwrite may end. A copy of the object onto itself keeps other pending copies. */
+  async beforeOverwrite(object: ObjectRef, { ontoItself = false } = {}): Promise<AnnotationSet | undefined> {
     const { records } = this.backends;
-    const objectId = objectIdOf(object);
-    const slot = { objectId, version: NULL_VERSION };
-    const [set, pending] = await Promise.all([records.getSet(slot), records.pendingCopies(objectId)]);
-    if (pending.length === 0) return { set, pending };
-    // The result of an interrupted copy is recognised only while it is current.
-    await this.tryToLocate(object);
-    return { set: await records.getSet(slot), pending };
+    const slot = { objectId: objectIdOf(object), version: NULL_VERSION };
+    const [set, pending] = await Promise.all([records.getSet(slot), this.finishPendingCopies(object)]);
+    if (pending.length === 0) return set;
+    // What is about to be written must not pass for the result of one.
+    if (!ontoItself) await Promise.all(pending.map((copy) => records.removePendingCopy(copy)));
+    return records.getSet(slot);
   }
 
   /** The identity rule hides the old set by itself, unless the bytes and the second are the same. This is for then. */
-  async afterOverwrite({ set, pending }: Overwritable, written: { versionId?: string }): Promise<void> {
-    const { records } = this.backends;
-    await Promise.all(pending.map((copy) => records.removePendingCopy(copy)));
-    if (set && versionOf(written) === NULL_VERSION) {
-      await records.update(set, [], (state) => (state.set?.id === set.id ? { set: undefined, writes: [] } : undefined));
-    }
+  async afterOverwrite(ended: AnnotationSet | undefined, written: { versionId?: string }): Promise<void> {
+    if (!ended || versionOf(written) !== NULL_VERSION) return;
+    await this.backends.records.update(ended, [], ({ set }) =>
+      set?.id === ended.id ? { set: undefined, writes: [] } : undefined,
+    );
+  }
+
+  /** For before anything covers the current version, since only there is an interrupted copy's result recognised. */
+  async finishPendingCopies({ bucket, key }: ObjectRef): Promise<PendingCopy[]> {
+    const pending = await this.backends.records.pendingCopies(objectIdOf({ bucket, key }));
+    if (pending.length > 0) await this.tryToLocate({ bucket, key });
+    return pending;
   }
 
   /** Never fails the delete: the annotations of an object that is gone are out of sight, and the sweep finds them. */

@@ -101,6 +101,9 @@ export class Locator {
         await this.carrier.finish(set, set.carry, parent);
         continue;
       }
+      if (own && set?.failedCopy === own.carry.cause.requestId) {
+        throw new S3Error("InternalError", { message: "The object was copied, but not all of its annotations were." });
+      }
       if (unclaimed?.etag === parent.etag) {
         if (await this.attach(slot, set, parent, unclaimed.carry)) unclaimed = undefined;
         continue;
@@ -117,7 +120,8 @@ export class Locator {
   /** Gives the parent a set with the carry on it. False if the slot no longer holds `seen`. */
   private async attach(slot: Slot, seen: AnnotationSet | undefined, parent: Parent, carry: Carry): Promise<boolean> {
     const { origin, records } = this.backends;
-    if (belongsTo(seen, parent) && seen?.copiedFrom === carry.from.id) return true;
+    // Attached already: by someone who recognised this copy, or by another copy of the same bytes, which then came last.
+    if (belongsTo(seen, parent) && seen?.copiedFrom !== undefined && seen.id !== carry.from.id) return true;
     const change = await records.update(slot, [], ({ set }) => {
       if (set?.revision !== seen?.revision) return undefined;
       if (set?.id === carry.from.id) {

@@ -29,10 +29,14 @@ export interface AnnotationSet extends Slot, SetAddress {
   incarnation: string;
   parentEtag: string;
   count: number;
-  /** Changes with everything but the count. */
+  /** Kept by the store, and raised whenever the count changes: if it is the same, so are the names. */
+  turnover?: number;
+  /** Changes with everything but the count and the turnover. */
   revision: string;
   /** The id of the set that a copy filled this one from. */
   copiedFrom?: string;
+  /** The request id of a copy whose carry had to be given up. */
+  failedCopy?: string;
   /** Work that whoever meets the set finishes before using it. */
   carry?: Carry;
 }

@@ -40,6 +40,8 @@ export interface NameRange {
 export interface Records {
   getSet(slot: Slot): Promise<AnnotationSet | undefined>;
   getAnnotation(set: SetAddress, name: string): Promise<Annotation | undefined>;
+  /** If the set is full, its count and the records are as they were at one moment. */
+  getState(slot: Slot, names: readonly string[]): Promise<SlotState>;
   /** In ascending UTF-8 order, and fewer than `limit` only if there are no more. */
   listAnnotations(set: SetAddress, range: NameRange): Promise<Annotation[]>;
 

@@ -58,12 +58,13 @@ export function requireKnownFormat(item: Item): Item {
 export const jsonItem = (key: Key, value: unknown): Item => ({ ...key, fmt: FORMAT, json: JSON.stringify(value) });
 export const fromJsonItem = <Value>(item: Item): Value => JSON.parse(item.json as string);
 
-export function setItem({ count, revision, ...rest }: AnnotationSet): Item {
-  return { ...jsonItem(setKey(rest), rest), count, revision };
+export function setItem({ count, revision, turnover = 0, ...rest }: AnnotationSet): Item {
+  return { ...jsonItem(setKey(rest), rest), count, revision, turnover };
 }
 
 export function fromSetItem(item: Item): AnnotationSet {
-  return { ...fromJsonItem<AnnotationSet>(item), count: item.count as number, revision: item.revision as string };
+  const { count, revision, turnover } = item as Item & AnnotationSet;
+  return { ...fromJsonItem<AnnotationSet>(item), count, revision, turnover };
 }
 
 export function annotationItem(set: SetAddress, { name, revision, payload, ...rest }: Annotation): Item {

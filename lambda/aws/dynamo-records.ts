@@ -2,6 +2,7 @@ import {
   type Annotation,
   type AnnotationSet,
   FORMAT,
+  MAX_ANNOTATIONS,
   type Mark,
   type PendingCopy,
   type SetAddress,
@@ -71,7 +72,7 @@ export class DynamoRecords implements Records {
 
   async update(slot: Slot, names: readonly string[], decide: Decision, seen?: SlotState): Promise<Change | undefined> {
     const pause = backoff();
-    for (let state = seen ?? (await this.read(slot, names)); ; state = await this.read(slot, names)) {
+    for (let state = seen ?? (await this.getState(slot, names)); ; state = await this.getState(slot, names)) {
       const change = decide(state);
       if (!change) return undefined;
       if (await this.table.transact(transactionFor(this.table.name, slot, state, change))) return change;
@@ -79,10 +80,15 @@ export class DynamoRecords implements Records {
     }
   }
 
-  private async read(slot: Slot, names: readonly string[]): Promise<SlotState> {
-    const set = await this.getSet(slot);
-    const found = set ? await Promise.all(names.map((name) => this.getAnnotation(set, name))) : [];
-    return { set, annotations: new Map(found.flatMap((record) => (record ? [[record.name, record]] : []))) };
+  async getState(slot: Slot, names: readonly string[]): Promise<SlotState> {
+    for (const pause = backoff(); ; await pause()) {
+      const set = await this.getSet(slot);
+      const found = set ? await Promise.all(names.map((name) => this.getAnnotation(set, name))) : [];
+      // A refusal has no transaction to check it, so the reads that would lead to one are checked here.
+      const refusable = set && set.count >= MAX_ANNOTATIONS && found.includes(undefined);
+      if (refusable && (await this.getSet(slot))?.turnover !== set.turnover) continue;
+      return { set, annotations: new Map(found.flatMap((record) => (record ? [[record.name, record]] : []))) };
+    }
   }
 
   async readIndex(range: IndexRange, limit: number): Promise<Page<IndexEntry>> {

@@ -56,11 +56,17 @@ function setActions(TableName: string, slot: Slot, before?: AnnotationSet, after
       Update: {
         TableName,
         Key: setKey(slot),
-        UpdateExpression: "SET #count = #count + :added, #revision = :revision, #json = :json",
+        UpdateExpression: "SET #revision = :revision, #json = :json ADD #count :added, #turnover :turns",
         ConditionExpression: added > 0 ? "#revision = :seen AND #count <= :room" : "#revision = :seen",
-        ExpressionAttributeNames: { "#count": "count", "#revision": "revision", "#json": "json" },
+        ExpressionAttributeNames: {
+          "#count": "count",
+          "#revision": "revision",
+          "#json": "json",
+          "#turnover": "turnover",
+        },
         ExpressionAttributeValues: {
           ":added": added,
+          ":turns": Math.abs(added),
           ":revision": after.revision,
           ":json": setItem(after).json,
           ":seen": before.revision,

@@ -1,8 +1,9 @@
 import { S3Error } from "../http/errors.js";
 
 const THROTTLED =
-  /Throttl|SlowDown|ProvisionedThroughputExceeded|RequestLimitExceeded|TransactionConflict|TooManyRequests/;
-const UNREACHABLE = /^(ECONN|EPIPE|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|TimeoutError)/;
+  /Throttl|KMS\.LimitExceeded|SlowDown|ProvisionedThroughputExceeded|RequestLimitExceeded|TransactionConflict|TooManyRequests/;
+const UNREACHABLE =
+  /^(ECONN|EPIPE|ETIMEDOUT|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|TimeoutError|KMS\.(KMSInternal|DependencyTimeout|KeyUnavailable))/;
 
 interface SdkError extends Error {
   code?: string;
@@ -16,7 +17,7 @@ export const responseHeaders = (error: unknown): Record<string, string | undefin
   (error as SdkError).$response?.headers ?? {};
 
 export function isDenied(error: unknown): boolean {
-  return /^(AccessDenied|KMS\.)/.test(errorName(error));
+  return /^(AccessDenied|KMS\.(AccessDenied|Disabled|NotFound|KMSInvalidState|InvalidKeyUsage))/.test(errorName(error));
 }
 
 /** For the log: what a back end refused, by the name that a policy would use. */

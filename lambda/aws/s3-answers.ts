@@ -54,7 +54,9 @@ const CODE_BY_STATUS: Record<number, string> = {
 
 /** The origin's answer as ours, or its refusal thrown. */
 export async function relay(request: OriginRequest, incoming: IncomingMessage): Promise<HttpResponse> {
-  const status = incoming.statusCode ?? 500;
+  // Some stores answer 304 to a write whose condition fails.
+  const isRead = request.method === "GET" || request.method === "HEAD";
+  const status = incoming.statusCode === 304 && !isRead ? 412 : (incoming.statusCode ?? 500);
   const headers = relayedHeaders(incoming);
   const accepted = status < 300 || status === 304;
   if (accepted && request.operation === "GetObject" && status !== 304) return { status, headers, body: incoming };

@@ -25,7 +25,7 @@ export async function headObject(
   } catch (error) {
     const status = statusOf(error) ?? 0;
     const isMarker = responseHeaders(error)["x-amz-delete-marker"] === "true";
-    if (isMarker || status === 405) throw deleteMarker(input);
+    if (isMarker || (status === 405 && input.VersionId !== undefined)) throw deleteMarker(input);
     if (input.VersionId === NULL_VERSION) {
       // A store, or a bucket, that has no versions may not know this name for its only one.
       const current = { ...input, VersionId: undefined };

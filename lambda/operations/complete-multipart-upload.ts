@@ -23,7 +23,7 @@ export const completeMultipartUpload: Operation = async (request, core) => {
   const xml = xmlDocument(ROOT, (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).content());
   const call = forOrigin(request, { xml, headers: pick(request.headers, ABOUT_THE_OBJECT) });
 
-  const { set, pending } = await lifecycle.beforeOverwrite(request.object);
+  const set = await lifecycle.beforeOverwrite(request.object);
   // S3 answers a repeated completion as it did the first, and writes nothing.
   const repeated = set?.parentEtag.includes("-") && (await isOver(call, origin));
   const response = await origin.answer(call);
@@ -31,7 +31,7 @@ export const completeMultipartUpload: Operation = async (request, core) => {
 
   // In S3 a write made after the upload began may outlive it, so only a set that could pass for the result's is ended.
   const lookalike = set && set.parentEtag === resultEtag(response) ? set : undefined;
-  await endReplaced(request.object, { set: lookalike, pending }, response, core);
+  await endReplaced(request.object, lookalike, response, core);
   return response;
 };
 

@@ -39,9 +39,9 @@ export const copyObject: Operation = async (request, core) => {
 
   const from = annotationDirective === "EXCLUDE" ? undefined : await annotatedSource(request, source, core);
   const carry = from && (await plannedCarry(request, source, from.set, core));
-  const before = await lifecycle.beforeOverwrite(target);
-  const pending =
-    from && carry && isSameKey(source, target) ? await announce(request, source, from.parent, carry, core) : undefined;
+  const ontoItself = from && carry && isSameKey(source, target);
+  const replaced = await lifecycle.beforeOverwrite(target, { ontoItself });
+  const pending = ontoItself ? await announce(request, source, from.parent, carry, core) : undefined;
 
   const pin = from && pinTo(from.parent, call);
   let response: HttpResponse;
@@ -50,12 +50,15 @@ export const copyObject: Operation = async (request, core) => {
   } catch (error) {
     // After anything but a refusal the copy may yet have been made, so word of it stays.
     if (pending && error instanceof S3Error && error.status < 500) await lifecycle.forgetCopy(pending);
-    throw pin && hasCode(error, "PreconditionFailed") ? keepsChanging() : error;
+    if (!pin || !hasCode(error, "PreconditionFailed")) throw error;
+    // The condition that failed is the caller's if the source is still what we pinned.
+    const now = await lifecycle.tryToLocate(source, termsOf(request, SOURCE_OWNER));
+    throw now?.parent.etag === from.parent.etag && hasAny(headers, ["if-match", "if-none-match"])
+      ? error
+      : keepsChanging();
   }
 
-  const ended = before.set?.id === from?.set.id ? undefined : before.set;
-  // Other pending copies may still be under way, and their results carry the same annotations.
-  await endReplaced(target, { set: ended, pending: pending ? [] : before.pending }, response, core);
+  if (replaced?.id !== from?.set.id) await endReplaced(target, replaced, response, core);
   const result = { ...target, ...writtenVersion(response) };
   if (carry) await lifecycle.afterCopy(result, termsOf(request), { carry, etag: resultEtag(response) });
   if (pending) await lifecycle.forgetCopy(pending);
@@ -64,6 +67,8 @@ export const copyObject: Operation = async (request, core) => {
 
 const isSameKey = (left: ObjectRef, right: ObjectRef): boolean =>
   left.bucket === right.bucket && left.key === right.key;
+
+const hasAny = (headers: Headers, names: string[]): boolean => names.some((name) => headers[name] !== undefined);
 
 const asksForCustomerKey = ({ headers }: S3Request): boolean =>
   headers["x-amz-server-side-encryption-customer-algorithm"] !== undefined;
@@ -129,7 +134,6 @@ async function announce(
 
 /** A condition that copies the very object whose annotations will follow, and not one that has since taken its place. */
 function pinTo(source: Parent, { headers }: OriginRequest): Headers | undefined {
-  // It would change how the origin weighs the caller's own conditions.
-  const conditional = [...SOURCE_CONDITIONS, "if-match", "if-none-match"].some((name) => headers[name] !== undefined);
-  return conditional ? undefined : { "x-amz-copy-source-if-match": quoted(source.etag) };
+  // It would change how the origin weighs the caller's own conditions on the source.
+  return hasAny(headers, SOURCE_CONDITIONS) ? undefined : { "x-amz-copy-source-if-match": quoted(source.etag) };
 }

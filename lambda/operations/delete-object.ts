@@ -3,9 +3,9 @@ import type { Operation } from "./operation.js";
 
 export const deleteObject: Operation = async (request, { origin, lifecycle }) => {
   const { object } = request;
-  const response = await origin.answer(
-    forOrigin(request, { headers: bypassHeader(bypassesGovernance(request, object)) }),
-  );
+  const call = forOrigin(request, { headers: bypassHeader(bypassesGovernance(request, object)) });
+  await lifecycle.finishPendingCopies(object);
+  const response = await origin.answer(call);
   await lifecycle.afterDelete(object);
   return response;
 };

@@ -31,10 +31,9 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
 
   // The origin gets our own writing of the entries, so it cannot read a key that we did not authorise.
   const xml = xmlDocument("Delete", { Object: allowed.map(({ node }) => node.content()), Quiet: quiet });
-  const response = await origin.answer(
-    forOrigin(request, { xml, headers: bypassHeader(bypassesAll(request, allowed)) }),
-  );
-
+  const call = forOrigin(request, { xml, headers: bypassHeader(bypassesAll(request, allowed)) });
+  await pMap(allowed, ({ object }) => lifecycle.finishPendingCopies(object), { concurrency: KEYS_AT_ONCE });
+  const response = await origin.answer(call);
   await pMap(allowed, ({ object }) => lifecycle.afterDelete(object), { concurrency: KEYS_AT_ONCE });
   // Not every store knows how to be quiet.
   if (refusals.length === 0 && !quiet) return response;

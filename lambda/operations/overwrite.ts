@@ -1,4 +1,5 @@
-import { type Overwritable, OWN_TERMS } from "../annotations/lifecycle.js";
+import { OWN_TERMS } from "../annotations/lifecycle.js";
+import type { AnnotationSet } from "../annotations/model.js";
 import type { Core } from "../core.js";
 import { S3Error } from "../http/errors.js";
 import type { HttpResponse } from "../http/message.js";
@@ -12,13 +13,13 @@ import { writtenVersion } from "../objects/results.js";
  */
 export async function endReplaced(
   object: ObjectRef,
-  before: Overwritable,
+  ended: AnnotationSet | undefined,
   response: HttpResponse,
   { origin, lifecycle }: Core,
 ): Promise<void> {
   const written = writtenVersion(response);
-  const survives = before.set && written.versionId === undefined && !(await isNullCurrent(object, origin));
-  await lifecycle.afterOverwrite(survives ? { ...before, set: undefined } : before, written);
+  const survives = ended && written.versionId === undefined && !(await isNullCurrent(object, origin));
+  if (!survives) await lifecycle.afterOverwrite(ended, written);
 }
 
 async function isNullCurrent(object: ObjectRef, origin: Origin): Promise<boolean> {

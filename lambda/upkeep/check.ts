@@ -72,17 +72,16 @@ async function payloadFault(
   }
 }
 
-/** A count and a listing are not read in one instant, so they are trusted only if nothing moved around them. */
+/** A count and a listing are not read in one instant, so they are compared only if no name came or went meanwhile. */
 async function countFault({ records }: Core, suspect: AnnotationSet, repair: boolean): Promise<Fault | undefined> {
-  const revisions = async (): Promise<string[]> =>
-    (await records.listAnnotations(suspect, EVERY_NAME)).map(({ revision }) => revision);
-  const before = await revisions();
   const seen = await records.getSet(suspect);
-  const after = await revisions();
-  if (seen?.id !== suspect.id || before.join() !== after.join() || seen.count === after.length) return undefined;
+  const present = await records.listAnnotations(suspect, EVERY_NAME);
+  const { id, turnover } = (await records.getSet(suspect)) ?? {};
+  const steady = seen?.id === suspect.id && id === suspect.id && turnover === seen.turnover;
+  if (!steady || seen.count === present.length) return undefined;
 
   // By the difference, which stays right whatever is created or deleted meanwhile.
-  const error = seen.count - after.length;
+  const error = seen.count - present.length;
   const change =
     repair &&
     (await records.update(seen, [], ({ set }) =>
@@ -90,6 +89,6 @@ async function countFault({ records }: Core, suspect: AnnotationSet, repair: boo
         ? { set: { ...set, count: set.count - error, revision: newId() }, writes: [] }
         : undefined,
     ));
-  const detail = `The count says ${seen.count}, and there are ${after.length} records.`;
+  const detail = `The count says ${seen.count}, and there are ${present.length} records.`;
   return { kind: "wrong-count", detail, repaired: Boolean(change) };
 }

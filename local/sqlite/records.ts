@@ -17,6 +17,7 @@ import {
   nameOf,
   type Page,
   type Records,
+  type SlotState,
   type Write,
 } from "../../lambda/annotations/ports.js";
 import { entryChanges, type IndexEntry, type IndexRange } from "../../lambda/search/entries.js";
@@ -45,6 +46,11 @@ export class SqliteRecords implements Records {
     return this.readAnnotation(set, name);
   }
 
+  /** Under the write lock, which keeps other processes out too. */
+  getState(slot: Slot, names: readonly string[]): Promise<SlotState> {
+    return this.db.write(() => this.readState(slot, names));
+  }
+
   async listAnnotations({ objectId, id }: SetAddress, range: NameRange): Promise<Annotation[]> {
     const sql = `${SELECT_ANNOTATIONS} AND name BETWEEN ? AND ? ORDER BY name LIMIT ?`;
     return this.db.all<AnnotationRow>(sql, objectId, id, ...nameBounds(range), range.limit).map(toAnnotation);
@@ -53,9 +59,8 @@ export class SqliteRecords implements Records {
   /** Decides under the write lock, so it never needs to ask twice. */
   update(slot: Slot, names: readonly string[], decide: Decision): Promise<Change | undefined> {
     return this.db.write(() => {
-      const set = this.readSet(slot);
-      const found = set ? names.flatMap((name) => this.readAnnotation(set, name) ?? []) : [];
-      const state = { set, annotations: new Map(found.map((annotation) => [annotation.name, annotation])) };
+      const state = this.readState(slot, names);
+      const { set } = state;
       const change = decide(state);
       if (!change) return undefined;
 
@@ -66,6 +71,7 @@ export class SqliteRecords implements Records {
         return change;
       }
       const { count, ...rest } = change.set;
+      rest.turnover = set?.id === rest.id ? (set.turnover ?? 0) + Math.abs(count - set.count) : 0;
       if (count !== set?.count || rest.revision !== set.revision) {
         this.db.run(
           "INSERT OR REPLACE INTO sets VALUES (?, ?, ?, ?)",
@@ -146,6 +152,12 @@ export class SqliteRecords implements Records {
       SCAN_PAGE_ROWS,
     );
     return pageOf(rows.map(parsed<Mark>), SCAN_PAGE_ROWS, markId);
+  }
+
+  private readState(slot: Slot, names: readonly string[]): SlotState {
+    const set = this.readSet(slot);
+    const found = set ? names.flatMap((name) => this.readAnnotation(set, name) ?? []) : [];
+    return { set, annotations: new Map(found.map((annotation) => [annotation.name, annotation])) };
   }
 
   private readSet({ objectId, version }: Slot): AnnotationSet | undefined {

@@ -146,6 +146,20 @@ describe("a store that", () => {
     expect(await outcome(s3.getObjectRetention(freshKey(Bucket)))).toBe("501 NotImplemented");
   });
 
+  it("answers 304 to a write whose condition fails leaves the object its annotations", async () => {
+    const object = await newObject(s3, { Bucket });
+    await annotate(s3, object, "a");
+    habit = (request, passOn) => (request.method === "PUT" ? { status: 304, headers: {} } : passOn());
+    expect(await outcome(s3.putObject({ ...object, Body: "new", IfNoneMatch: "*" }))).toBe("412 PreconditionFailed");
+    expect(await annotationNames(s3, object)).toEqual(["a"]);
+  });
+
+  it("refuses HEAD with 405 has not said that the object is gone", async () => {
+    const object = await newObject(s3, { Bucket });
+    habit = (request, passOn) => (request.method === "HEAD" ? { status: 405, headers: {} } : passOn());
+    expect(await outcome(annotationNames(s3, object))).toBe("500 InternalError");
+  });
+
   it("fails a copy after sending 200 leaves the target its annotations", async () => {
     const [source, target] = [await newObject(s3, { Bucket }), await annotatedObject(s3, { Bucket })];
     const failure = { status: 200, headers: {}, body: "  <Error><Code>InternalError</Code></Error>" };

@@ -6,7 +6,16 @@ import type { StoreFactory } from "../support/rig.js";
 
 function newSet(): AnnotationSet {
   const place = { objectId: newId(), version: "v".repeat(1024), bucket: "b", key: `a\u0000'"${"é".repeat(500)}` };
-  return { ...place, id: newId(), revision: newId(), origin: "o", incarnation: "i", parentEtag: "e", count: 0 };
+  return {
+    ...place,
+    id: newId(),
+    revision: newId(),
+    turnover: 0,
+    origin: "o",
+    incarnation: "i",
+    parentEtag: "e",
+    count: 0,
+  };
 }
 
 function record(name: string, more: Partial<Annotation> = {}): Annotation {

@@ -170,6 +170,22 @@ export function upkeepSuite(stores: StoreFactory) {
       expect(await check(rig.core)).toEqual({ objects: 1, annotations: 2, payloadsAwaitingSweep: 0, problems: [] });
     });
 
+    it("does not take a name that comes and goes for a wrong count", async () => {
+      const rig = await startRig(stores);
+      const object = await annotated(rig);
+      const { records } = rig.core;
+      // The name is there whenever the count is read, and never when the names are listed.
+      const churning = overriding(records, {
+        async listAnnotations(...args) {
+          await rig.s3.deleteObjectAnnotation({ ...object, AnnotationName: "lock" });
+          return records.listAnnotations(...args).finally(() => annotate(rig.s3, object, "lock"));
+        },
+      });
+      await annotate(rig.s3, object, "lock");
+      expect((await check({ ...rig.core, records: churning }, { repair: true })).problems).toEqual([]);
+      expect((await locate(rig, object)).set!.count).toBe(2);
+    });
+
     it.each(["missing", "altered"])(
       "finds a payload that is %s, which is never served, and keeps its record",
       async (fault) => {
