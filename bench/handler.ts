@@ -40,16 +40,17 @@ const TIME_IMPORT = `
 const TIME_CPU = `
   import { readFileSync } from "node:fs";
   const { handler } = await import(process.argv[1]);
-  const event = JSON.parse(readFileSync(process.argv[2], "utf8"));
-  const invoke = async (times) => {
+  const [large, small] = process.argv.slice(2, 4).map((file) => JSON.parse(readFileSync(file, "utf8")));
+  const invoke = async (event, times) => {
     for (let n = 0; n < times; n++) {
       const result = await handler(event, { getRemainingTimeInMillis: () => 60_000 });
       if (result.statusCode !== 200) throw new Error(atob(result.body));
     }
   };
-  await invoke(100);
+  await invoke(small, Number(process.argv[4]));
+  await invoke(large, 50);
   const before = process.cpuUsage();
-  await invoke(100);
+  await invoke(large, 100);
   const { user, system } = process.cpuUsage(before);
   console.log((user + system) / 100 / 1000);`;
 
@@ -70,8 +71,8 @@ const measurement =
     return Number(stdout.trimEnd().split("\n").at(-1));
   };
 
-async function oneMebibytePut() {
-  const body = Buffer.alloc(1024 * 1024, "x");
+async function putEvent(bytes: number) {
+  const body = Buffer.alloc(bytes, "x");
   const checksum = Buffer.alloc(4);
   checksum.writeUInt32BE(crc32(body));
   const rawPath = pathOf(await newObject(s3Client(localStackUrl())));
@@ -111,10 +112,12 @@ export async function handlerCosts() {
     BUCKET: payloadBucket,
   };
 
+  const events = [await putEvent(1024 * 1024), await putEvent(1024)];
   heading("The handler, milliseconds", "", "Sidenote", "Baseline", "Times", "Target");
   for (const [label, script, baseline, rounds, atMost, args] of [
     ["Import", TIME_IMPORT, LIBRARIES_ALONE, 21, 1.3, []],
-    ["CPU for a 1 MiB Put", TIME_CPU, BYTES_ALONE, 3, 1.5, [await oneMebibytePut()]],
+    ["CPU for a 1 MiB Put, after 50 requests", TIME_CPU, BYTES_ALONE, 3, 1.5, [...events, "0"]],
+    ["The same, after 2,000 more", TIME_CPU, BYTES_ALONE, 3, 1.5, [...events, "2000"]],
   ] as const) {
     const bundles = [HANDLER, await bundled(baseline)];
     const [ours = 0, theirs = 0] = await inTurns(

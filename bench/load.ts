@@ -66,7 +66,11 @@ async function drive(url: string, next: () => Buffer | undefined) {
       });
       ask();
     });
-  await Promise.all(sockets.map(converse));
+  // It never sleeps. On a virtual machine, waking it can take longer than the request that is being measured.
+  let spinning = setImmediate(function spin() {
+    spinning = setImmediate(spin);
+  });
+  await Promise.all(sockets.map(converse)).finally(() => clearImmediate(spinning));
   const rate = answered / ((performance.now() - started) / 1000);
   for (const socket of sockets) socket.destroy();
   return rate;

@@ -69,7 +69,7 @@ async function admit(http: HttpRequest, options: ServiceOptions, entry: RequestL
   const path = percentDecode(http.rawPath);
   const query = parseQuery(http.rawQuery);
   if (method === "PUT") requireSmallHeaders(http);
-  const { key: accessKey, content } = await verifyRequest({ ...http, path, query }, options, Date.now());
+  const { key: accessKey, content } = await verifyRequest(http, { path, query }, options, Date.now());
   const requester = accessKey.name ?? accessKey.accessKeyId;
   entry.requester = requester;
 

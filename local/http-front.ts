@@ -23,6 +23,22 @@ export interface Front {
   drain(timeoutMs: number): Promise<void>;
 }
 
+let turn: Promise<void> | undefined;
+
+/**
+ * Resolves when every socket that was ready has been read. Requests that arrived together then go through each stage
+ * together, which keeps the processor's caches warm and wakes their clients once, and costs a lone request nothing.
+ */
+function endOfTurn(): Promise<void> {
+  turn ??= new Promise((resolve) => {
+    setImmediate(() => {
+      turn = undefined;
+      resolve();
+    });
+  });
+  return turn;
+}
+
 export function createFront(handler: HttpHandler, { tls, idleTimeoutMs }: FrontOptions): Front {
   const settings = {
     maxHeaderSize: MAX_HEADER_BYTES,
@@ -40,6 +56,7 @@ export function createFront(handler: HttpHandler, { tls, idleTimeoutMs }: FrontO
   const serve = (expectsContinue: boolean) => async (incoming: http.IncomingMessage, outgoing: http.ServerResponse) => {
     outgoing.on("timeout", () => giveUp(incoming, outgoing));
     const body = bodyOf(incoming, expectsContinue ? () => outgoing.writeContinue() : undefined);
+    await endOfTurn();
     const response = await handler(requestFrom(incoming, body));
     if (draining) outgoing.shouldKeepAlive = false;
     send(response, outgoing);

@@ -28,6 +28,9 @@ const handlers = build({
   entryNames: "[name]/index",
   outExtension: { ".js": ".mjs" },
   ...BUNDLE_OPTIONS,
+  alias: { "@aws-sdk/credential-provider-node": "./lambda/handlers/support/role-credentials.ts" },
+  // The SDK imports it only in a browser.
+  external: ["bowser"],
 });
 
 /** Replaces a file in one step, so that a server or test that is running never loads half of it. */

@@ -4,7 +4,15 @@ import { type BucketTerms, type Parent, sameEncryption } from "../objects/origin
 import { type Contents, type Payload, requireFresh } from "./contents.js";
 import type { Announcer } from "./events.js";
 import { keepsChanging, type Location, type Locator } from "./locator.js";
-import { type Annotation, type AnnotationSet, belongsTo, type Cause, emptySet, MAX_ANNOTATIONS } from "./model.js";
+import {
+  type Annotation,
+  type AnnotationSet,
+  belongsTo,
+  type Cause,
+  emptySet,
+  MAX_ANNOTATIONS,
+  type SetAddress,
+} from "./model.js";
 import type { Backends, SlotState } from "./ports.js";
 import { compareUtf8 } from "./rules.js";
 
@@ -43,10 +51,9 @@ export class Annotations {
   ) {}
 
   async find({ object, terms }: Target, name: string): Promise<Found> {
-    const { value, ...location } = await this.locator.locate(object, terms, (set) =>
-      this.backends.records.getAnnotation(set, name),
-    );
-    return { ...location, annotation: value };
+    const read = (set: SetAddress): Promise<Annotation | undefined> => this.backends.records.getAnnotation(set, name);
+    const { parent, slot, set, superseded, value } = await this.locator.locate(object, terms, read);
+    return { parent, slot, set, superseded, annotation: value };
   }
 
   async list({ object, terms }: Target, listing: Listing): Promise<Location & { annotations: Annotation[] }> {

@@ -68,7 +68,7 @@ export class Locator {
     if (found?.id !== setId || location.slot.version !== version) {
       this.lastSeen.set(memoryKey, { version: location.slot.version, setId: found?.id });
     }
-    return { ...location, value: found && (found.id === setId ? earlyValue : await read?.(found)) };
+    return Object.assign(location, { value: found && (found.id === setId ? earlyValue : await read?.(found)) });
   }
 
   private async look(slot: Slot, expectsSet: boolean): Promise<{ set?: AnnotationSet; pending?: PendingCopy[] }> {

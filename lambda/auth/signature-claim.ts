@@ -6,6 +6,12 @@ import { ALGORITHM, formatTimestamp, UNSIGNED_PAYLOAD } from "./sigv4.js";
 const MAX_SKEW_MS = 15 * 60_000;
 const MAX_EXPIRY_SECONDS = 7 * 24 * 3600;
 const CREDENTIAL = /^([^/]+)\/((\d{8})\/[^/]*\/([^/]+)\/aws4_request)$/;
+const HEADER_FIELDS = {
+  Credential: /[ ,]Credential=([^ ,]*)/,
+  SignedHeaders: /[ ,]SignedHeaders=([^ ,]*)/,
+  Signature: /[ ,]Signature=([^ ,]*)/,
+};
+type Field = keyof typeof HEADER_FIELDS;
 const TIMESTAMP = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)Z$/;
 
 /** What a request says of its own signature: well formed and timely, but not yet believed. */
@@ -39,18 +45,14 @@ function fromHeader(authorization: string, headers: Headers, now: number): Signa
   if (!authorization.startsWith(`${ALGORITHM} `)) {
     throw invalidArgument("Authorization", undefined, `The only authorization type is ${ALGORITHM}.`);
   }
-  const fields = new Map<string, string>();
-  for (const field of authorization.slice(ALGORITHM.length).split(",")) {
-    const [name = "", ...value] = field.trim().split("=");
-    fields.set(name, value.join("="));
-  }
+  const field = (name: Field): string | undefined => HEADER_FIELDS[name].exec(authorization)?.[1];
 
   const signedAt = headers["x-amz-date"] ? parseTimestamp(headers["x-amz-date"]) : parseDate(headers.date ?? "");
   if (Number.isNaN(signedAt)) {
     throw new S3Error("AccessDenied", { message: "A signed request needs a valid x-amz-date or Date header." });
   }
   const timestamp = headers["x-amz-date"] || formatTimestamp(signedAt);
-  const claim = readFields((name) => fields.get(name), timestamp, "AuthorizationHeaderMalformed");
+  const claim = readFields(field, timestamp, "AuthorizationHeaderMalformed");
   if (Math.abs(now - signedAt) > MAX_SKEW_MS) {
     throw new S3Error("RequestTimeTooSkewed", {
       fields: { RequestTime: timestamp, ServerTime: isoDate(now), MaxAllowedSkewMilliseconds: MAX_SKEW_MS },
@@ -60,7 +62,7 @@ function fromHeader(authorization: string, headers: Headers, now: number): Signa
   if (payloadHash === undefined) {
     throw new S3Error("InvalidRequest", { message: "The x-amz-content-sha256 header is missing." });
   }
-  return { ...claim, payloadHash, sessionToken: headers["x-amz-security-token"] };
+  return Object.assign(claim, { payloadHash, sessionToken: headers["x-amz-security-token"] });
 }
 
 function fromQuery(query: Query, headers: Headers, now: number): SignatureClaim {
@@ -95,7 +97,7 @@ function fromQuery(query: Query, headers: Headers, now: number): SignatureClaim 
 
 /** The three fields that both forms share. */
 function readFields(
-  field: (name: string) => string | undefined,
+  field: (name: Field) => string | undefined,
   timestamp: string,
   code: ErrorCode,
 ): Omit<SignatureClaim, "payloadHash" | "sessionToken"> {
@@ -113,7 +115,8 @@ function readFields(
 }
 
 function parseTimestamp(timestamp: string): number {
-  return TIMESTAMP.test(timestamp) ? Date.parse(timestamp.replace(TIMESTAMP, "$1-$2-$3T$4:$5:$6Z")) : Number.NaN;
+  const [, year, month, day, hour, minute, second] = TIMESTAMP.exec(timestamp) ?? [];
+  return year ? Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}Z`) : Number.NaN;
 }
 
 function parseDate(date: string): number {

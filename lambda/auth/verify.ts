@@ -13,21 +13,24 @@ export interface Verifier {
   signedHosts: readonly string[];
 }
 
-/** The request with its decoded path and query. */
-type Decoded = HttpRequest & { path: string; query: Query };
+interface Decoded {
+  path: string;
+  query: Query;
+}
 
 /** Proves who sent the request. The body is proven as it is read. */
 export async function verifyRequest(
-  request: Decoded,
+  request: HttpRequest,
+  decoded: Decoded,
   { keyring, signedHosts }: Verifier,
   now: number,
 ): Promise<{ key: AccessKey; content: Content }> {
-  const claim = readSignatureClaim(request.headers, request.query, now);
+  const claim = readSignatureClaim(request.headers, decoded.query, now);
   requireAmzHeadersSigned(request, claim);
   const key = await keyring.find(claim.accessKeyId, claim.sessionToken);
   const signer = new Signer(key.secretAccessKey, claim.timestamp, claim.scope);
 
-  for (const signature of possibleSignatures(request, claim, signer, signedHosts)) {
+  for (const signature of possibleSignatures(request, decoded, claim, signer, signedHosts)) {
     if (sameSignature(signature, claim.signature)) return { key, content: signedContent(request, claim, signer) };
   }
   throw new S3Error("SignatureDoesNotMatch", { fields: { AWSAccessKeyId: claim.accessKeyId } });
@@ -48,15 +51,16 @@ function requireAmzHeadersSigned({ headers }: HttpRequest, { signedHeaders }: Si
 
 /** The usual spelling of the request first, then the others that honest clients sign for the same meaning. */
 function* possibleSignatures(
-  request: Decoded,
+  request: HttpRequest,
+  decoded: Decoded,
   { signedHeaders, payloadHash }: SignatureClaim,
   signer: Signer,
   signedHosts: readonly string[],
 ): Generator<string> {
-  const query = canonicalQuery([...request.query].filter(([name]) => name !== "X-Amz-Signature"));
+  const query = canonicalQuery([...decoded.query].filter(([name]) => name !== "X-Amz-Signature"));
   for (const host of [undefined, ...signedHosts]) {
     const headers = host === undefined ? request.headers : { ...request.headers, host };
-    for (const path of new Set([percentEncodePath(request.path), request.rawPath])) {
+    for (const path of new Set([percentEncodePath(decoded.path), request.rawPath])) {
       const canonical = canonicalRequest({ method: request.method, path, query, headers, signedHeaders, payloadHash });
       yield signer.signRequest(canonical);
       // The JS SDK signs a header's text as UTF-8, and Node may then send it as Latin-1.

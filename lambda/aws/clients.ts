@@ -7,6 +7,7 @@ export const CLIENT_DEFAULTS = {
 export const S3_DEFAULTS = {
   ...CLIENT_DEFAULTS,
   forcePathStyle: true,
+  cacheMiddleware: true,
   // Payloads travel with the MD5 that we have already, and many S3-compatible stores refuse the SDK's own checksums.
   requestChecksumCalculation: "WHEN_REQUIRED",
   responseChecksumValidation: "WHEN_REQUIRED",

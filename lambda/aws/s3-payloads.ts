@@ -7,6 +7,7 @@ import {
   type S3Client,
 } from "@aws-sdk/client-s3";
 import type { Page, Payloads } from "../annotations/ports.js";
+import { UNSIGNED_PAYLOAD } from "../auth/sigv4.js";
 import { S3Error } from "../http/errors.js";
 import { collect } from "../http/upload.js";
 import type { Encryption } from "../objects/origin.js";
@@ -15,10 +16,21 @@ import { backendFailure, calling, errorName, isDenied, MissingPermission } from 
 const LIST_PAGE_KEYS = 500;
 
 export class S3Payloads implements Payloads {
+  /** The client becomes this store's own. */
   constructor(
     private readonly client: S3Client,
     private readonly bucket: string,
-  ) {}
+  ) {
+    // Content-MD5 is signed and binds the payload already, so the SDK need not hash it once more.
+    client.middlewareStack.add(
+      (next) => (args) => {
+        const { headers } = args.request as { headers: Record<string, string> };
+        if (headers["content-md5"]) headers["x-amz-content-sha256"] = UNSIGNED_PAYLOAD;
+        return next(args);
+      },
+      { step: "build" },
+    );
+  }
 
   requireSupport(): void {
     // S3 has every kind of encryption that a parent can have.

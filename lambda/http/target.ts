@@ -27,11 +27,12 @@ function percentEncodeByte(char: string): string {
 
 /** RFC 3986, which is stricter than `encodeURIComponent`. */
 export function percentEncode(text: string): string {
+  if (/^[\w.~-]*$/.test(text)) return text;
   return encodeURIComponent(text).replace(/[!'()*]/g, percentEncodeByte);
 }
 
 export function percentEncodePath(path: string): string {
-  return percentEncode(path).replaceAll("%2F", "/");
+  return /^[\w.~/-]*$/.test(path) ? path : percentEncode(path).replaceAll("%2F", "/");
 }
 
 export function parsePairs(rawQuery: string): [name: string, value: string][] {

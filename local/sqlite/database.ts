@@ -5,6 +5,22 @@ import { S3Error } from "../../lambda/http/errors.js";
 /** Bind users' text as a Buffer wherever it may hold U+0000, at which the driver ends a string. */
 export type SqlValue = string | number | Buffer | null;
 
+interface Prepared {
+  statement: Sqlite.Statement<unknown[]>;
+  columns: string[];
+}
+
+const SETTINGS = [
+  "journal_mode = WAL",
+  "synchronous = FULL",
+  "fullfsync = ON",
+  // Savepoints keep their undo pages there.
+  "temp_store = MEMORY",
+  // 16 MB each. A longer log folds more writes to a page into one.
+  "cache_size = -16000",
+  "wal_autocheckpoint = 4000",
+];
+
 interface QueuedWrite {
   /** Runs inside the group's transaction, and returns what to do once that is durable. */
   apply(): () => void;
@@ -14,7 +30,8 @@ interface QueuedWrite {
 /** One SQLite file, with durable writes that share an fsync when they arrive together. */
 export class Database {
   private readonly connection: Sqlite.Database;
-  private readonly statements = new Map<string, Sqlite.Statement<unknown[]>>();
+  private readonly statements = new Map<string, Prepared>();
+  private state: "idle" | "reading" | "writing" = "idle";
   private queue: QueuedWrite[] = [];
 
   /** `migrations[n]` takes the file from format n to n + 1. A file of a later format is refused, untouched. */
@@ -28,7 +45,7 @@ export class Database {
           `${path} has format ${format}, from a newer Sidenote. This one reads up to ${migrations.length}.`,
         );
       }
-      this.connection.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON");
+      for (const setting of SETTINGS) this.connection.exec(`PRAGMA ${setting}`);
       if (format < migrations.length) this.migrate(migrations);
     } catch (error) {
       this.connection.close();
@@ -37,32 +54,34 @@ export class Database {
   }
 
   get<Row>(sql: string, ...values: SqlValue[]): Row | undefined {
-    return this.prepared(sql).get(values) as Row | undefined;
+    const { statement, columns } = this.forReading(sql);
+    const found = statement.get(values) as unknown[] | undefined;
+    return found && named<Row>(columns, found);
   }
 
   all<Row>(sql: string, ...values: SqlValue[]): Row[] {
-    return this.prepared(sql).all(values) as Row[];
+    const { statement, columns } = this.forReading(sql);
+    return (statement.all(values) as unknown[][]).map((found) => named<Row>(columns, found));
   }
 
   /** For use inside `write`. Returns the number of rows changed. */
   run(sql: string, ...values: SqlValue[]): number {
-    return this.prepared(sql).run(values).changes;
+    return this.prepared(sql).statement.run(values).changes;
   }
 
   /** Runs `work` atomically, and resolves once its changes are on disk. If it throws, it has changed nothing. */
   write<Result>(work: () => Result): Promise<Result> {
     return new Promise((resolve, reject) => {
       const apply = (): (() => void) => {
-        this.run("SAVEPOINT work");
+        this.connection.exec("SAVEPOINT work");
         try {
           const result = work();
-          this.run("RELEASE work");
+          this.connection.exec("RELEASE work");
           return () => resolve(result);
         } catch (error) {
           // After some faults, a full disk among them, SQLite has already abandoned the whole transaction.
           if (!this.connection.inTransaction) throw error;
-          this.run("ROLLBACK TO work");
-          this.run("RELEASE work");
+          this.connection.exec("ROLLBACK TO work; RELEASE work");
           return () => reject(storageError(error));
         }
       };
@@ -77,6 +96,7 @@ export class Database {
 
   close(): void {
     this.commitQueue();
+    this.stopReading();
     this.connection.close();
   }
 
@@ -92,7 +112,9 @@ export class Database {
   }
 
   private transaction<Result>(work: () => Result): Result {
+    this.stopReading();
     this.connection.exec("BEGIN IMMEDIATE");
+    this.state = "writing";
     try {
       const result = work();
       this.connection.exec("COMMIT");
@@ -100,11 +122,14 @@ export class Database {
     } catch (error) {
       if (this.connection.inTransaction) this.connection.exec("ROLLBACK");
       throw error;
+    } finally {
+      this.state = "idle";
     }
   }
 
   private format(): number {
-    return this.all<{ user_version: number }>("SELECT user_version FROM pragma_user_version")[0]?.user_version ?? 0;
+    const [format] = this.connection.prepare("PRAGMA user_version").raw().all([]).flat();
+    return Number(format);
   }
 
   private migrate(migrations: readonly string[]): void {
@@ -115,14 +140,42 @@ export class Database {
     });
   }
 
-  private prepared(sql: string): Sqlite.Statement<unknown[]> {
-    let statement = this.statements.get(sql);
-    if (!statement) {
-      statement = this.connection.prepare(sql);
-      this.statements.set(sql, statement);
+  /**
+   * Taking and dropping the read lock is half of a small query's cost, so reads share one until the event loop next
+   * has control. Whatever they are for arrived before the first of them, so none is stale.
+   */
+  private forReading(sql: string): Prepared {
+    if (this.state === "idle") {
+      this.connection.exec("BEGIN");
+      this.state = "reading";
+      process.nextTick(() => this.stopReading());
     }
-    return statement;
+    return this.prepared(sql);
   }
+
+  private stopReading(): void {
+    if (this.state !== "reading") return;
+    this.state = "idle";
+    if (this.connection.inTransaction) this.connection.exec("COMMIT");
+  }
+
+  private prepared(sql: string): Prepared {
+    let prepared = this.statements.get(sql);
+    if (!prepared) {
+      const statement = this.connection.prepare(sql);
+      const columns = statement.columns().map(({ name }) => name);
+      prepared = { statement: columns.length > 0 ? statement.raw() : statement, columns };
+      this.statements.set(sql, prepared);
+    }
+    return prepared;
+  }
+}
+
+/** The driver is slower at this than JavaScript is. */
+function named<Row>(columns: string[], values: unknown[]): Row {
+  const row: Record<string, unknown> = {};
+  for (const [index, column] of columns.entries()) row[column] = values[index];
+  return row as Row;
 }
 
 /** A BLOB column as a Buffer. The driver gives one from `get`, but an ArrayBuffer from `all`. */

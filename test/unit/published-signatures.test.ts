@@ -52,14 +52,13 @@ it.each([
   const { content } = await verifyRequest(
     {
       method: "PUT",
-      path,
       rawPath: path,
       rawQuery: "",
-      query: new Map(),
       headers,
       body: [Buffer.from(body)],
       sourceIp: "",
     },
+    { path, query: new Map() },
     { keyring: new Keyring(async () => ({ keys: [EXAMPLE_KEY] })), signedHosts: [] },
     Date.parse("2013-05-24T00:00:00Z"),
   );
