@@ -32,6 +32,11 @@ const BYTES_ALONE = `
     return { statusCode: 200 };
   }`;
 
+const CLIENTS_MADE = `${LIBRARIES_ALONE}
+  import { DynamoDBClient } from "@aws-sdk/client-dynamodb";
+  import { S3Client } from "@aws-sdk/client-s3";
+  export const clients = [new DynamoDBClient(), new S3Client()];`;
+
 const TIME_IMPORT = `
   const started = performance.now();
   await import(process.argv[1]);
@@ -116,6 +121,7 @@ export async function handlerCosts() {
   heading("The handler, milliseconds", "", "Sidenote", "Baseline", "Times", "Target");
   for (const [label, script, baseline, rounds, atMost, args] of [
     ["Import", TIME_IMPORT, LIBRARIES_ALONE, 21, 1.3, []],
+    ["The same, if the baseline also constructs its clients", TIME_IMPORT, CLIENTS_MADE, 21, 1.3, []],
     ["CPU for a 1 MiB Put, after 50 requests", TIME_CPU, BYTES_ALONE, 3, 1.5, [...events, "0"]],
     ["The same, after 2,000 more", TIME_CPU, BYTES_ALONE, 3, 1.5, [...events, "2000"]],
   ] as const) {

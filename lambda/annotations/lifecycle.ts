@@ -20,7 +20,7 @@ const CLOCK_SKEW_MS = 15 * 60_000;
 export const OWN_TERMS: BucketTerms = { requesterPays: true };
 
 /** The version has nothing to annotate: it is gone, a delete marker, or under SSE-C. */
-function cannotBeAnnotated(error: unknown): boolean {
+export function cannotBeAnnotated(error: unknown): boolean {
   return isGone(error) || hasCode(error, "MethodNotAllowed") || error instanceof CustomerKeyError;
 }
 

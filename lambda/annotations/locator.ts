@@ -13,6 +13,7 @@ import {
   type PendingCopy,
   type SetAddress,
   type Slot,
+  slotOf,
 } from "./model.js";
 import type { Backends } from "./ports.js";
 
@@ -37,7 +38,11 @@ export interface OwnCopy {
 /** Ties an object version, as the origin describes it now, to its set. */
 export class Locator {
   /** Only ever a guess at what to read early. */
-  private readonly lastSeen = new LRUCache<string, { version: string; setId?: string }>({ max: REMEMBERED_OBJECTS });
+  private readonly lastSeen = new LRUCache<string, { version: string; setId?: string }>({
+    // By size, since `max` would allocate all of it during a cold start.
+    maxSize: REMEMBERED_OBJECTS,
+    sizeCalculation: () => 1,
+  });
 
   constructor(
     private readonly backends: Backends,
@@ -69,6 +74,15 @@ export class Locator {
       this.lastSeen.set(memoryKey, { version: location.slot.version, setId: found?.id });
     }
     return Object.assign(location, { value: found && (found.id === setId ? earlyValue : await read?.(found)) });
+  }
+
+  /** The current object, if this is still its set. A find asks this of many objects once, so none is remembered. */
+  async confirm(object: ObjectRef, terms: BucketTerms, setId: string): Promise<Parent | undefined> {
+    const parent = await this.backends.origin.describe(object, terms);
+    const set = await this.backends.records.getSet(slotOf(parent));
+    if (set && belongsTo(set, parent) && !set.carry) return set.id === setId ? parent : undefined;
+    const location = await this.locate(object, terms);
+    return location.set?.id === setId ? location.parent : undefined;
   }
 
   private async look(slot: Slot, expectsSet: boolean): Promise<{ set?: AnnotationSet; pending?: PendingCopy[] }> {

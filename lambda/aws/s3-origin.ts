@@ -39,7 +39,11 @@ export class S3Origin implements Origin {
   /** Descriptions and forwarded calls must reach the same place, so it is settled once for both. */
   private readonly connect = once(async () => {
     const { region, credentials } = this.options;
-    const config = { ...S3_DEFAULTS, region: region ?? (await configuredRegion()), credentials };
+    const config = {
+      ...S3_DEFAULTS,
+      region: region || process.env.AWS_REGION || (await configuredRegion()),
+      credentials,
+    };
     const url = this.endpoint ?? (await awsEndpoint(config));
     return { url, client: new S3Client({ ...config, endpoint: url.href }) };
   });

@@ -24,7 +24,7 @@ export const findAnnotations: Operation = async (request, core) => {
   // Read before the index is: a backfill that ends in between has not vouched for what we saw.
   const [states, { tokenKey }] = await Promise.all([core.indexes.states(), core.identity()]);
   const tokenScope = JSON.stringify([bucket, name, clauses, keyPrefix]);
-  const { items, next } = await searchPage(core.records, core.lifecycle, {
+  const { items, next } = await searchPage(core.records, core.locator, {
     bucket,
     name,
     clauses,

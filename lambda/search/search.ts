@@ -1,4 +1,5 @@
-import type { Lifecycle } from "../annotations/lifecycle.js";
+import { cannotBeAnnotated } from "../annotations/lifecycle.js";
+import type { Locator } from "../annotations/locator.js";
 import type { Page, Records } from "../annotations/ports.js";
 import type { BucketTerms, Parent } from "../objects/origin.js";
 import { type IndexEntry, justAfter, rangeToRead } from "./entries.js";
@@ -29,14 +30,19 @@ export interface Match {
 }
 
 /** One page of matches. The index proposes them, and the origin confirms that each is of a current object. */
-export async function searchPage(records: Records, lifecycle: Lifecycle, search: Search): Promise<Page<Match>> {
+export async function searchPage(records: Records, locator: Locator, search: Search): Promise<Page<Match>> {
   const { bucket, name, clauses, keyPrefix, limit, terms } = search;
   const range = rangeToRead(bucket, name, clauses, keyPrefix);
   const isCandidate = ({ key, fields }: IndexEntry): boolean =>
     key.startsWith(keyPrefix) && clauses.every((clause) => satisfies(fields, clause)) && search.mayReveal(key);
   const confirm = async (entry: IndexEntry): Promise<Match[]> => {
-    const location = await lifecycle.tryToLocate({ bucket, key: entry.key }, terms);
-    return location?.set?.id === entry.setId ? [{ entry, parent: location.parent }] : [];
+    try {
+      const parent = await locator.confirm({ bucket, key: entry.key }, terms, entry.setId);
+      return parent ? [{ entry, parent }] : [];
+    } catch (error) {
+      if (cannotBeAnnotated(error)) return [];
+      throw error;
+    }
   };
 
   const items: Match[] = [];

@@ -90,6 +90,8 @@ export type ObjectVersion = Version & { object: StoredObject };
 
 export type JsonRow = { json: string };
 const OF_KEY = "FROM versions WHERE bucket = ? AND key = ?";
+const SELECT_LATEST = `SELECT json ${OF_KEY} ORDER BY rank DESC LIMIT 1`;
+const SELECT_VERSION = `SELECT json ${OF_KEY} AND version_id = ?`;
 
 /** A version id begins with its rank, so a listing can go on from a version that has since been deleted. */
 export function rankIn(versionId: string): number | undefined {
@@ -105,8 +107,10 @@ export class Catalog {
   }
 
   findBucket(name: string): Bucket | undefined {
-    const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
-    return row && JSON.parse(row.json);
+    return this.db.shared(name, () => {
+      const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
+      return row && JSON.parse(row.json);
+    });
   }
 
   bucket(name: string): Bucket {
@@ -123,8 +127,8 @@ export class Catalog {
   findVersion({ bucket, key, versionId }: ObjectRef): Version | undefined {
     const row =
       versionId === undefined
-        ? this.db.get<JsonRow>(`SELECT json ${OF_KEY} ORDER BY rank DESC LIMIT 1`, bucket, Buffer.from(key))
-        : this.db.get<JsonRow>(`SELECT json ${OF_KEY} AND version_id = ?`, bucket, Buffer.from(key), versionId);
+        ? this.db.get<JsonRow>(SELECT_LATEST, bucket, Buffer.from(key))
+        : this.db.get<JsonRow>(SELECT_VERSION, bucket, Buffer.from(key), versionId);
     return row && JSON.parse(row.json);
   }
 

@@ -16,8 +16,7 @@ const SETTINGS = [
   "fullfsync = ON",
   // Savepoints keep their undo pages there.
   "temp_store = MEMORY",
-  // 16 MB each. A longer log folds more writes to a page into one.
-  "cache_size = -16000",
+  // 16 MB. A longer log folds more writes to a page into one.
   "wal_autocheckpoint = 4000",
 ];
 
@@ -32,6 +31,7 @@ export class Database {
   private readonly connection: Sqlite.Database;
   private readonly statements = new Map<string, Prepared>();
   private state: "idle" | "reading" | "writing" = "idle";
+  private readonly sharedValues = new Map<string, unknown>();
   private queue: QueuedWrite[] = [];
 
   /** `migrations[n]` takes the file from format n to n + 1. A file of a later format is refused, untouched. */
@@ -57,6 +57,14 @@ export class Database {
     const { statement, columns } = this.forReading(sql);
     const found = statement.get(values) as unknown[] | undefined;
     return found && named<Row>(columns, found);
+  }
+
+  /** For a row that most requests want: those that share a read lock share one query. */
+  shared<Value>(name: string, read: () => Value): Value {
+    if (this.sharedValues.has(name)) return this.sharedValues.get(name) as Value;
+    const value = read();
+    if (this.state === "reading") this.sharedValues.set(name, value);
+    return value;
   }
 
   all<Row>(sql: string, ...values: SqlValue[]): Row[] {
@@ -155,6 +163,7 @@ export class Database {
 
   private stopReading(): void {
     if (this.state !== "reading") return;
+    this.sharedValues.clear();
     this.state = "idle";
     if (this.connection.inTransaction) this.connection.exec("COMMIT");
   }

@@ -25,6 +25,7 @@ import { blob, type Database, pageOf } from "./database.js";
 
 const SCAN_PAGE_ROWS = 200;
 const SELECT_ANNOTATIONS = "SELECT json, payload_key, payload FROM annotations WHERE object_id = ? AND set_id = ?";
+const SELECT_ANNOTATION = `${SELECT_ANNOTATIONS} AND name = ?`;
 
 type JsonRow = { json: string };
 type SetRow = JsonRow & { count: number };
@@ -170,7 +171,7 @@ export class SqliteRecords implements Records {
   }
 
   private readAnnotation({ objectId, id }: SetAddress, name: string): Annotation | undefined {
-    const row = this.db.get<AnnotationRow>(`${SELECT_ANNOTATIONS} AND name = ?`, objectId, id, name);
+    const row = this.db.get<AnnotationRow>(SELECT_ANNOTATION, objectId, id, name);
     return row && toAnnotation(row);
   }
 
