@@ -16,6 +16,12 @@ export function duration(text: string): number {
   return Number(count) * (UNIT_MS[unit] ?? 0);
 }
 
+/** An unset shell variable must not pass for a choice of the default. */
+export function notEmpty(text: string): string {
+  if (text === "") throw new InvalidArgumentError("It is empty.");
+  return text;
+}
+
 export function repeatable<Value>(parse: (text: string) => Value): (text: string, earlier?: Value[]) => Value[] {
   return (text, earlier = []) => [...earlier, parse(text)];
 }

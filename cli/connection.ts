@@ -17,7 +17,11 @@ const ignore = (): void => {};
 /** The SDK is loaded here and not above, so that `--help` and `serve` do not wait for it. */
 export async function connect(flags: EndpointFlags): Promise<Connection> {
   const endpoint = await resolveEndpoint(flags);
-  const [{ S3 }, { SidenoteClient }] = await Promise.all([import("@aws-sdk/client-s3"), import("../client/index.js")]);
+  const [{ S3 }, { SidenoteClient }, { addHeaders }] = await Promise.all([
+    import("@aws-sdk/client-s3"),
+    import("../client/index.js"),
+    import("../client/requests.js"),
+  ]);
   const { url, region, profile, localKey } = endpoint;
   const pool = { maxSockets: 2 * MAX_CONCURRENCY };
   const s3 = new S3({
@@ -31,6 +35,7 @@ export async function connect(flags: EndpointFlags): Promise<Connection> {
     requestHandler: { connectionTimeout: 10_000, socketTimeout: 60_000, httpAgent: pool, httpsAgent: pool },
     logger: { debug: ignore, info: ignore, warn: ignore, error: ignore },
   });
+  if (flags.requestPayer) addHeaders(s3, { "x-amz-request-payer": "requester" });
   return { endpoint, s3, sidenote: new SidenoteClient(s3) };
 }
 

@@ -9,6 +9,7 @@ export interface EndpointFlags {
   endpointUrl?: string | undefined;
   profile?: string | undefined;
   region?: string | undefined;
+  requestPayer?: boolean;
 }
 
 export interface Endpoint {
@@ -26,7 +27,8 @@ export function withEndpointOptions(command: Command): Command {
   return command
     .option("--endpoint-url <url>", `the endpoint, or aws for Amazon S3 itself (default: ${LOCAL_URL})`, endpointUrl)
     .option("--profile <name>", "take the endpoint, credentials and region from this AWS profile")
-    .option("--region <name>", "the region to sign for");
+    .option("--region <name>", "the region to sign for")
+    .option("--request-payer", "agree to the charges of a Requester Pays bucket");
 }
 
 const isEndpointUrl = (text: string): boolean => /^https?:\/\/[^\s@?#]+$/i.test(text) && URL.canParse(text);

@@ -9,6 +9,7 @@ const REMEDIES: Record<string, string> = {
   AccessDenied: "Check the key's grants and the object's locks.",
   ExpiredToken: "Get new credentials.",
   IncompleteIndexError: "Run sidenote reindex to finish it.",
+  NoSuchBucket: "Check the address. Buckets and objects are made with any S3 client, such as aws s3 mb and cp.",
   NoSuchKey: "An annotation needs its object: check the address, or upload the object first.",
   RequestTimeTooSkewed: "Set this machine's clock.",
   UnknownOutcomeError: "Read the annotation to see what it holds.",
@@ -50,6 +51,7 @@ function causeAndRemedy(error: NodeJS.ErrnoException, endpoint: Endpoint): (stri
     if (name === "Error" || name.startsWith("Unknown") || /^\d+$/.test(name)) {
       return [`${where} answered ${status}, and not as S3 does.`, "Check the URL and any proxy in front of it."];
     }
+    if (message.includes("x-amz-request-payer")) return [`${name}: ${message}`, "Add --request-payer."];
     return [`${name}: ${message}`, REMEDIES[name] ?? remedyForAnswer(error, status, endpoint)];
   }
   if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
@@ -59,8 +61,7 @@ function causeAndRemedy(error: NodeJS.ErrnoException, endpoint: Endpoint): (stri
   if (code === "ECONNREFUSED" && endpoint.isDefault) {
     return [`Nothing is listening at ${where}.`, "Run sidenote serve, or give --endpoint-url or --profile."];
   }
-  // The SDK puts $metadata on whatever ended a call, but not on a body that was cut short.
-  if ("$metadata" in error || code === "ECONNRESET")
+  if ((code !== "" && "$metadata" in error) || code === "ECONNRESET" || name === "TimeoutError")
     return [`No answer from ${where}: ${message}`, "Check the URL, and that it is up."];
   return [message, REMEDIES[name]];
 }

@@ -48,7 +48,9 @@ export interface Output {
 /** A file that takes its name only when it is whole, so that a failed run never spoils the last good one. */
 export async function openOutput(file: string | undefined): Promise<Output> {
   const nothing = async (): Promise<void> => {};
-  if (isStandard(file)) return { write: emit, publish: nothing, close: nothing };
+  // These may be a file that the shell has opened for appending, which must not be replaced.
+  if (isStandard(file) || /^\/(dev\/stdout|(dev|proc\/self)\/fd\/1)$/.test(file))
+    return { write: emit, publish: nothing, close: nothing };
   const fail = (error: unknown): never => {
     throw fileFailure("write", file, error);
   };

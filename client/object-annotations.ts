@@ -8,7 +8,7 @@ import {
 import pMap from "p-map";
 import { isNamed, UnknownOutcomeError, wasRefused } from "./errors.js";
 import { listAnnotations } from "./listing.js";
-import { addHeaders, onFailedTry, sendOptions } from "./requests.js";
+import { addHeaders, onAnswer, onFailedTry, sendOptions } from "./requests.js";
 import type { Support } from "./support.js";
 import type {
   Annotation,
@@ -24,6 +24,8 @@ import type {
 const GETS_AT_ONCE = 16;
 const UPDATE_ATTEMPTS = 50;
 const LONGEST_PAUSE_MS = 5000;
+/** The SDK fails on an answer that has one of these, where it could only leave it unchecked. */
+const UNKNOWN_TO_THE_SDK = ["sha512", "xxhash64", "xxhash3", "xxhash128"].map((name) => `x-amz-checksum-${name}`);
 
 /** The annotations of one object. */
 export class ObjectAnnotations {
@@ -36,8 +38,12 @@ export class ObjectAnnotations {
   /** The annotation, or `undefined` if the object has none of this name. A missing object is an error. */
   async get(name: string, options: CallOptions = {}): Promise<Annotation | undefined> {
     await this.support.requireAnnotations(this.object, options);
+    const command = new GetObjectAnnotationCommand(this.input(name));
+    onAnswer(command, ({ headers }) => {
+      for (const header of UNKNOWN_TO_THE_SDK) delete headers[header];
+    });
     try {
-      const answer = await this.s3.send(new GetObjectAnnotationCommand(this.input(name)), sendOptions(options));
+      const answer = await this.s3.send(command, sendOptions(options));
       const bytes = Buffer.from((await answer.AnnotationPayload?.transformToByteArray()) ?? []);
       return {
         name,

@@ -43,7 +43,7 @@ export class Support {
 
   /** Only a store that has annotations objects to one with no name, and it does so whether or not the key exists. */
   private async hasAnnotations({ bucket, key, versionId }: ObjectAddress, options: CallOptions): Promise<boolean> {
-    const input = { Bucket: bucket, Key: key, VersionId: versionId, AnnotationName: "" };
+    const input = { Bucket: bucket, Key: key, VersionId: versionId || undefined, AnnotationName: "" };
     try {
       const answer = await this.s3.send(new GetObjectAnnotationCommand(input), sendOptions(options));
       // This is the object, of whatever size.

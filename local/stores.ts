@@ -64,12 +64,18 @@ export async function openStores(options: StoreOptions): Promise<Stores> {
 
 async function remoteOrigin(address: string): Promise<Backends["origin"]> {
   const { S3Origin } = await import("../lambda/aws/s3-origin.js");
-  if (address === "aws") return new S3Origin();
   const url = URL.canParse(address) ? new URL(address) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.username || url.password || url.search) {
+  const isPlainUrl = url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search;
+  if (address !== "aws" && !isPlainUrl) {
     throw new Error("--origin must be aws, or a plain URL such as https://s3.example.com.");
   }
-  return new S3Origin({ endpoint: address });
+  const origin = new S3Origin({ endpoint: url?.href });
+  await origin.requireCredentials().catch(() => {
+    throw new Error(
+      "There are no AWS credentials for the stores. Set AWS_PROFILE, or AWS_ACCESS_KEY_ID and its secret.",
+    );
+  });
+  return origin;
 }
 
 function inFolder<Result>({ data, mustExist }: StoreOptions, open: (folder: string) => Result): Result {

@@ -84,6 +84,9 @@ const bare = (quoted: string): string => quoted.replaceAll('"', "");
 async function put(place: Place, name: string, file: string | undefined, flags: Flags): Promise<void> {
   const { text, ifMatch, ifAbsent, json } = flags;
   if (text !== undefined && file !== undefined) throw new Failure("Give a file or --text, not both.", EXIT.usage);
+  // Node has already put this in place of any bytes that were not UTF-8.
+  if (text?.includes("\ufffd"))
+    throw new Failure("--text is not UTF-8, or holds U+FFFD. Give a file instead.", EXIT.usage);
   const payload = text === undefined ? await readPayload(file) : Buffer.from(text);
   await withObject(place, flags, async (object) => {
     const stored = await object.put(name, payload, { ifMatch, ifNoneMatch: ifAbsent ? "*" : undefined });

@@ -3,14 +3,15 @@ import { createSecureContext } from "node:tls";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { MAX_INLINE_PAYLOAD_BYTES } from "../../lambda/annotations/contents.js";
 import { describeFailure } from "../../lambda/http/errors.js";
-import type { IndexDeclaration } from "../../lambda/search/declarations.js";
+import { fieldsByName, type IndexDeclaration, parseDeclaration } from "../../lambda/search/declarations.js";
 import type { RequestLog } from "../../lambda/service.js";
 import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../lambda/upkeep/sweep.js";
 import { isDefaultKey } from "../../local/local-keys.js";
 import type { RunningServer, ServerOptions } from "../../local/server.js";
 import type { StoreOptions } from "../../local/stores.js";
-import { duration, examples, repeatable, wholeNumber } from "../arguments.js";
-import { warn, withIndexOption, withStoreOptions } from "../store-options.js";
+import { duration, examples, notEmpty, repeatable, wholeNumber } from "../arguments.js";
+import { EXIT, Failure } from "../failure.js";
+import { warn, withStoreOptions } from "../store-options.js";
 import { printable } from "../terminal.js";
 
 interface Flags extends StoreOptions {
@@ -32,8 +33,13 @@ export function addServe(program: Command): void {
     .command("serve")
     .description("run an S3 endpoint with annotations")
     .option("--port <number>", "the port, or 0 for any that is free", wholeNumber(0, 65_535), 4580)
-    .option("--host <address>", "the address to listen on", "127.0.0.1");
-  withIndexOption(withStoreOptions(command))
+    .option("--host <address>", "the address to listen on", notEmpty, "127.0.0.1");
+  withStoreOptions(command)
+    .option(
+      "--index <name:fields>",
+      "make a name searchable, as in ml.label:label,score (repeatable)",
+      repeatable(declaration),
+    )
     .option("--tls-cert <file>", "serve HTTPS with this PEM certificate")
     .option("--tls-key <file>", "the certificate's PEM key")
     .option("--keys <file>", "accept the keys and grants in this JSON file")
@@ -68,6 +74,16 @@ export function addServe(program: Command): void {
     .action(serve);
 }
 
+function declaration(text: string): IndexDeclaration {
+  const declared = parseDeclaration(text);
+  try {
+    fieldsByName([declared]);
+  } catch (error) {
+    throw new InvalidArgumentError((error as Error).message);
+  }
+  return declared;
+}
+
 function gracePeriod(text: string): number {
   if (duration(text) < MIN_GRACE_MS)
     throw new InvalidArgumentError("It must be 15m or more, to outlast any write under way.");
@@ -94,7 +110,8 @@ async function serve(flags: Flags): Promise<void> {
 
 function readTls({ tlsCert, tlsKey }: Flags): ServerOptions["tls"] {
   if (tlsCert === undefined && tlsKey === undefined) return undefined;
-  if (tlsCert === undefined || tlsKey === undefined) throw new Error("--tls-cert and --tls-key go together.");
+  if (tlsCert === undefined || tlsKey === undefined)
+    throw new Failure("--tls-cert and --tls-key go together.", EXIT.usage);
   try {
     const tls = { cert: readFileSync(tlsCert), key: readFileSync(tlsKey) };
     createSecureContext(tls);

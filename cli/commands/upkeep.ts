@@ -1,16 +1,14 @@
 import type { Command } from "commander";
 import { type Core, createCore } from "../../lambda/core.js";
-import type { IndexDeclaration } from "../../lambda/search/declarations.js";
 import { storedIndexes } from "../../lambda/search/indexes.js";
 import { check, type Problem } from "../../lambda/upkeep/check.js";
 import { reindex } from "../../lambda/upkeep/reindex.js";
 import type { StoreOptions } from "../../local/stores.js";
 import { examples } from "../arguments.js";
-import { warn, withIndexOption, withStoreOptions } from "../store-options.js";
+import { warn, withStoreOptions } from "../store-options.js";
 import { counted, printable, printJson, progress, tell } from "../terminal.js";
 
 interface Flags extends StoreOptions {
-  index?: IndexDeclaration[];
   repair?: boolean;
   json?: boolean;
 }
@@ -25,13 +23,10 @@ export function addUpkeep(program: Command): void {
     .addHelpText("after", examples("sidenote check --data .sidenote", `sidenote check --repair ${ON_AWS}`))
     .action((flags: Flags) => withCore(flags, runCheck));
 
-  withIndexOption(withStoreOptions(program.command("reindex")))
+  withStoreOptions(program.command("reindex"))
     .description("index the annotations that were written before their name was declared")
     .option("--json", "print the report as JSON")
-    .addHelpText(
-      "after",
-      "\nWithout --index it works on what the server declared. If it is stopped, the next run goes on.",
-    )
+    .addHelpText("after", "\nIt works on what the server declared. If it is stopped, the next run goes on.")
     .addHelpText("after", examples("sidenote reindex --data .sidenote", `sidenote reindex ${ON_AWS}`))
     .action((flags: Flags) => withCore(flags, runReindex));
 }
@@ -42,7 +37,7 @@ async function withCore(flags: Flags, run: (core: Core, flags: Flags) => Promise
   // Neither command asks the origin anything, so with a table there is no need for a local folder.
   const stores = await openStores({ ...flags, origin: flags.origin ?? (flags.table && "aws"), mustExist: true });
   try {
-    await run(createCore(stores, { indexes: flags.index ?? (await storedIndexes(stores.records)), warn }), flags);
+    await run(createCore(stores, { indexes: await storedIndexes(stores.records), warn }), flags);
   } finally {
     stores.close();
   }

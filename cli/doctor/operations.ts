@@ -17,7 +17,9 @@ export const OPERATION_CHECKS: Check[] = [
       // The client makes sure that the endpoint has annotations before anything is written. The object need not exist.
       const absent = sidenote.object({ bucket: scratch.place.bucket, key: `${scratch.place.key}absent` });
       await absent.list().catch((error: Error) => {
-        if (error.name !== "NoSuchKey" && error.name !== "NoSuchBucket") throw error;
+        // These come only after the signature has been accepted.
+        const isBeyondGrants = error.name === "AccessDenied" && /no grant|does not serve/.test(error.message);
+        if (error.name !== "NoSuchKey" && error.name !== "NoSuchBucket" && !isBeyondGrants) throw error;
       });
     },
   },

@@ -76,6 +76,11 @@ export class KeySecret implements KeyStore {
   }
 
   private failure(verb: "read" | "changed", cause: unknown): Error {
+    if (errorName(cause) === "LimitExceededException") {
+      return new Error(`${this.what} has had as many edits as Secrets Manager keeps for a day. Try again later.`, {
+        cause,
+      });
+    }
     return new Error(`${this.what} cannot be ${verb}: ${(cause as Error).message || errorName(cause)}`, { cause });
   }
 }

@@ -26,6 +26,12 @@ export async function headObject(
     const status = statusOf(error) ?? 0;
     const isMarker = responseHeaders(error)["x-amz-delete-marker"] === "true";
     if (isMarker || (status === 405 && input.VersionId !== undefined)) throw deleteMarker(input);
+    if (status === 301) {
+      const region = responseHeaders(error)["x-amz-bucket-region"] ?? "another region";
+      throw new S3Error("InternalError", {
+        message: `The bucket is in ${region}, and Sidenote serves only its own region.`,
+      });
+    }
     if (input.VersionId === NULL_VERSION) {
       // A store, or a bucket, that has no versions may not know this name for its only one.
       const current = { ...input, VersionId: undefined };

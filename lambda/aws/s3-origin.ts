@@ -60,6 +60,11 @@ export class S3Origin implements Origin {
     return this.endpoint?.href ?? "aws";
   }
 
+  /** Fails if there are no credentials to be found, so that a server can say so when it starts. */
+  async requireCredentials(): Promise<void> {
+    await (await this.connect()).client.config.credentials();
+  }
+
   async describe(object: ObjectRef, terms: BucketTerms): Promise<Parent> {
     const { client } = await this.connect();
     const [head, charges] = await Promise.all([

@@ -19,7 +19,8 @@ const ENCODED_WORD = /=\?([\w-]+)(?:\*[\w-]+)?\?([bq])\?([!->@-~]*)\?=(?:[ \t]+(
 const UNPRINTABLE = /[^\t -~\u0080-\u{10ffff}]/u;
 
 function wordBytes(encoding: string, text: string): Buffer {
-  if (encoding.toLowerCase() === "b") return Buffer.from(text, "base64");
+  // Unlike Buffer, `atob` throws on what is not base64.
+  if (encoding.toLowerCase() === "b") return Buffer.from(atob(text), "latin1");
   const unescaped = text
     .replaceAll("_", " ")
     .replace(/=([0-9a-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));

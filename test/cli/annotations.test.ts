@@ -4,6 +4,7 @@ import { describe, expect, it } from "vitest";
 import { addressOf, cli, envFor, jsonLines } from "../support/command-line.js";
 import { s3Client } from "../support/endpoint.js";
 import { run, SIDENOTE, scratchFolder, serve } from "../support/processes.js";
+import { pathOf, send } from "../support/raw.js";
 import { annotate, annotationNames, annotationText, newBucket, newObject, useEndpoint } from "../support/wire.js";
 
 const endpoint = useEndpoint({ indexes: [{ name: "label", fields: ["kind", "score"] }] });
@@ -19,6 +20,54 @@ describe.concurrent("put, get, ls and rm", () => {
     expect((await cli(endpoint, ["get", address, "a"])).stdoutBytes).toEqual(bytes);
     await cli(endpoint, ["get", address, "a", "out"], { cwd });
     expect(readFileSync(join(cwd, "out"))).toEqual(bytes);
+  });
+
+  it("read and export a payload whose checksum the SDK does not know", async ({ expect }) => {
+    const object = await newObject(endpoint.s3);
+    const target = `${pathOf(object)}?annotation&annotationName=a`;
+    await send(endpoint, {
+      method: "PUT",
+      target,
+      headers: { "x-amz-checksum-xxhash3": "ctyxi2ehff8=" },
+      body: "123456789",
+    });
+    expect((await cli(endpoint, ["get", addressOf(object), "a"])).stdout).toBe("123456789");
+    expect(jsonLines((await cli(endpoint, ["export", `s3://${object.Bucket}`])).stdout)).toMatchObject([
+      { payload: "123456789" },
+    ]);
+  });
+
+  it("append to a file that is their standard output", async ({ expect }) => {
+    const object = await newObject(endpoint.s3);
+    await annotate(endpoint.s3, object, "a", "new");
+    const cwd = scratchFolder();
+    const get = [process.execPath, SIDENOTE, "get", addressOf(object), "a", "/dev/stdout"];
+    await run("sh", ["-c", 'echo old > log; "$@" >> log', "sh", ...get], { cwd, env: envFor(endpoint) });
+    expect(readFileSync(join(cwd, "log"), "utf8")).toBe("old\nnew");
+  });
+
+  it("refuse text that the shell gave in another encoding", async ({ expect }) => {
+    const object = await newObject(endpoint.s3);
+    const put = [process.execPath, SIDENOTE, "put", addressOf(object), "a", "--text"];
+    const refused = await run("sh", ["-c", `"$@" "$(printf 'caf\\351')"`, "sh", ...put], { env: envFor(endpoint) });
+    expect([refused.code, await annotationNames(endpoint.s3, object)]).toEqual([2, []]);
+  });
+
+  it("work on a Requester Pays bucket when told to", async ({ expect }) => {
+    const object = await newObject(endpoint.s3);
+    await endpoint.s3.putBucketRequestPayment({
+      Bucket: object.Bucket,
+      RequestPaymentConfiguration: { Payer: "Requester" },
+    });
+    const put = ["put", addressOf(object), "a", "--text", "1"];
+    expect(await cli(endpoint, put)).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("Add --request-payer."),
+    });
+    expect((await cli(endpoint, [...put, "--request-payer"])).code).toBe(0);
+    expect(
+      jsonLines((await cli(endpoint, ["export", `s3://${object.Bucket}`, "--request-payer"])).stdout),
+    ).toHaveLength(1);
   });
 
   it("list as a table or as JSON, and delete", async ({ expect }) => {

@@ -10,8 +10,12 @@ import { type Answer, type Meddler, type Passing, startProxy } from "../support/
 import { newBucket, useEndpoint } from "../support/wire.js";
 
 const NOTES_ONLY = { accessKeyId: "notes-only", secretAccessKey: "notes-only-secret" };
+const ONE_BUCKET = { accessKeyId: "one-bucket", secretAccessKey: "one-bucket-secret" };
 const endpoint = useEndpoint({
-  keys: [{ ...NOTES_ONLY, grants: [{ actions: ["s3:*Annotation*", "s3:GetObject"], buckets: ["*"] }] }],
+  keys: [
+    { ...ONE_BUCKET, grants: [{ actions: ["*"], buckets: ["photos"] }] },
+    { ...NOTES_ONLY, grants: [{ actions: ["s3:*Annotation*", "s3:GetObject"], buckets: ["*"] }] },
+  ],
 });
 
 async function failuresBehind(meddle: Meddler) {
@@ -86,6 +90,14 @@ describe("sidenote doctor", () => {
       return pass();
     });
     expect(found).toEqual({ failed: ["signature"], left: 0 });
+  });
+
+  it("does not blame the signature for a bucket that the key may not use", async () => {
+    const { stdout } = await cli({ url: endpoint.url, credentials: ONE_BUCKET }, ["doctor", "--json"]);
+    expect(JSON.parse(stdout).checks.slice(0, 2)).toMatchObject([
+      { id: "signature", result: "pass" },
+      { id: "scratch", result: "fail" },
+    ]);
   });
 
   it("says so if it cannot clean up", async () => {

@@ -154,6 +154,12 @@ describe("a store that", () => {
     expect(await annotationNames(s3, object)).toEqual(["a"]);
   });
 
+  it("keeps the bucket in another region is named for that", async () => {
+    const object = await newObject(s3, { Bucket });
+    habit = () => ({ status: 301, headers: { "x-amz-bucket-region": "eu-west-3" } });
+    await expect(annotationNames(s3, object)).rejects.toThrow("The bucket is in eu-west-3");
+  });
+
   it("refuses HEAD with 405 has not said that the object is gone", async () => {
     const object = await newObject(s3, { Bucket });
     habit = (request, passOn) => (request.method === "HEAD" ? { status: 405, headers: {} } : passOn());

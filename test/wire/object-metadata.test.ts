@@ -85,6 +85,7 @@ describe("user metadata", () => {
     ["=?UTF-8?Q?plain_text?=", "plain text"],
     ["=?UTF-8?Q?a?= =?UTF-8?Q?b?= c", "ab c"],
     ["=?UTF-8?Q?_a?=", "=?UTF-8?B?IGE=?="],
+    ["=?UTF-8?B?!!!?=", "=?UTF-8?B?!!!?="],
     ["=?no-such-charset?Q?a?=", "=?no-such-charset?Q?a?="],
   ])("decodes %s and gives %s", async (sent, returned) => {
     const object = await newObject(endpoint.s3, { Bucket, Metadata: { a: sent } });
