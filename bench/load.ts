@@ -82,7 +82,7 @@ export function sendEach(url: string, count: number, request: (index: number) =>
 }
 
 /** A load that goes round its requests, each time from where it left off. */
-export function loadOf(url: string, requests: Buffer[], seconds = 2) {
+export function loadOf(url: string, requests: Buffer[], seconds = 0.4) {
   let index = 0;
   return () => {
     const deadline = performance.now() + seconds * 1000;

@@ -4,7 +4,7 @@ import { serve, startListening } from "../test/support/processes.js";
 import { inTurns, loadOf, sendEach, signed } from "./load.js";
 import { heading, row, verdict } from "./report.js";
 
-const ROUNDS = 5;
+const ROUNDS = 25;
 const POOL = 50_000;
 
 const BARE_SERVER = `

@@ -78,8 +78,10 @@ export class Locator {
 
   /** The current object, if this is still its set. A find asks this of many objects once, so none is remembered. */
   async confirm(object: ObjectRef, terms: BucketTerms, setId: string): Promise<Parent | undefined> {
-    const parent = await this.backends.origin.describe(object, terms);
-    const set = await this.backends.records.getSet(slotOf(parent));
+    const { origin, records } = this.backends;
+    const slot = { objectId: objectIdOf(object), version: NULL_VERSION };
+    const [parent, unversioned] = await Promise.all([origin.describe(object, terms), records.getSet(slot)]);
+    const set = versionOf(parent) === NULL_VERSION ? unversioned : await records.getSet(slotOf(parent));
     if (set && belongsTo(set, parent) && !set.carry) return set.id === setId ? parent : undefined;
     const location = await this.locate(object, terms);
     return location.set?.id === setId ? location.parent : undefined;
