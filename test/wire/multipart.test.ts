@@ -75,7 +75,7 @@ describe("a multipart upload", () => {
   });
 
   it("is listed by page, in order of key and then of age", async () => {
-    await avoid(endpoint, "moto"); // It does not page uploads.
+    await avoid(endpoint, "ministack", "moto"); // MiniStack orders a key's uploads by id, and moto does not page them.
     const { s3 } = endpoint;
     const ids = [];
     for (const Key of ["paged/b", "paged/a", "paged/a"])
