@@ -1,15 +1,8 @@
 // A load generator that does as little as it can: requests are signed beforehand and written to bare sockets.
 import { once } from "node:events";
 import { connect } from "node:net";
-import {
-  ALGORITHM,
-  canonicalQuery,
-  canonicalRequest,
-  formatTimestamp,
-  Signer,
-  sha256Hex,
-} from "../lambda/auth/sigv4.js";
-import { parsePairs } from "../lambda/http/target.js";
+import { ALGORITHM, canonicalQuery, canonicalRequest, formatTimestamp, Signer, sha256Hex } from "../core/auth/sigv4.js";
+import { parsePairs } from "../core/http/target.js";
 
 const CONNECTIONS = 16;
 const NOTHING = Buffer.alloc(0);

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError } from "commander";
-import { localKeys } from "../local/local-keys.js";
+import { isLoopback } from "../core/common/loopback.js";
+import { localKeys } from "../server/local-keys.js";
 import { EXIT, Failure } from "./failure.js";
 
 const LOCAL_URL = "http://127.0.0.1:4580";
@@ -38,8 +39,6 @@ export function endpointUrl(text: string): string {
   throw new InvalidArgumentError(`It must be aws, or ${URL_FORM}.`);
 }
 
-const isLoopback = (url: string): boolean => /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(url).hostname);
-
 /** AWS credentials are used only with an endpoint that the user named, and Amazon S3 only when it is asked for. */
 export async function resolveEndpoint(flags: EndpointFlags): Promise<Endpoint> {
   const { env } = process;
@@ -60,7 +59,9 @@ export async function resolveEndpoint(flags: EndpointFlags): Promise<Endpoint> {
 
   const url = named === "aws" ? undefined : (named ?? LOCAL_URL);
   const choseCredentials = Boolean(flags.profile || env.AWS_PROFILE || env.AWS_ACCESS_KEY_ID);
-  const isLocal = named === undefined || (url !== undefined && url === direct && isLoopback(url) && !choseCredentials);
+  const isLocal =
+    named === undefined ||
+    (url !== undefined && url === direct && isLoopback(new URL(url).hostname) && !choseCredentials);
   const key = isLocal ? (await localKeys(undefined, true)).own : undefined;
   return {
     url,

@@ -1,6 +1,5 @@
-import { MAX_PAYLOAD_BYTES, requireValidPayload } from "../lambda/annotations/rules.js";
-import { decodeText } from "../local/local-keys.js";
-import { encodingOf } from "./encoding.js";
+import { MAX_PAYLOAD_BYTES, requireValidPayload } from "../core/annotations/rules.js";
+import { decodeText, encodingOf, isUtf16 } from "../core/common/encoding.js";
 import { Failure } from "./failure.js";
 import { inputName, readInput } from "./streams.js";
 import { tell } from "./terminal.js";
@@ -32,7 +31,7 @@ export async function readPayload(file: string | undefined): Promise<Buffer> {
 function asUtf8(bytes: Buffer, source: string): Buffer {
   const { encoding, isMarked } = encodingOf(bytes);
   if (encoding === "UTF-8") return bytes;
-  if (!isMarked || !encoding.startsWith("UTF-16")) {
+  if (!isMarked || !isUtf16(encoding)) {
     const form = isMarked ? encoding : `${encoding} with no byte-order mark`;
     throw new Failure(`Cannot store ${source}: it looks like ${form}. Save it as UTF-8 text.`);
   }

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
-import { describeFailure, S3Error } from "../lambda/http/errors.js";
+import { describeFailure, S3Error } from "../core/http/errors.js";
 import { addAnnotations } from "./commands/annotations.js";
 import { addCredentials } from "./commands/credentials.js";
 import { addDoctor } from "./commands/doctor.js";
@@ -25,29 +25,28 @@ AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL or a profile names another endpoint.
 Exit codes: 0 done, 1 failed, 2 wrong usage, 3 not found,
 4 a condition did not hold, 5 done in part.`;
 
-function createProgram(): Command {
+export function createProgram(): Command {
   const { version } = createRequire(import.meta.url)("s3-sidenote/package.json");
-  return (
-    new Command("sidenote")
-      .description("S3 object annotations for any S3 store")
-      .version(version)
-      // Or `rm --version ID`, a slip for --version-id, would print our version and seem to succeed.
-      .enablePositionalOptions()
-      .addHelpText("after", HELP)
-      .showHelpAfterError("Add --help for usage and examples.")
-      .configureOutput({ outputError: (text, write) => write(text.replace(/[^\n]+/g, printable)) })
-      .exitOverride()
-  );
+  const program = new Command("sidenote")
+    .description("S3 object annotations for any S3 store")
+    .version(version)
+    // Without this, `rm --version ID`, a slip for --version-id, would print our version and seem to succeed.
+    .enablePositionalOptions()
+    .addHelpText("after", HELP)
+    .showHelpAfterError("Add --help for usage and examples.")
+    .configureOutput({ outputError: (text, write) => write(text.replace(/[^\n]+/g, printable)) })
+    .exitOverride();
+  for (const add of [addServe, addAnnotations, addFind, addTransfer, addDoctor, addKeys, addCredentials, addUpkeep])
+    add(program);
+  return program;
 }
 
 export async function main(argv: string[]): Promise<void> {
   // The SDK would warn on every run under Node 20, which Sidenote supports.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
-  // A write that matters hears of its own failure. Unheard, the event would end the program with a stack trace.
+  // Writes learn of a failure from their callback. Without a listener, the event would also crash the program.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   const program = createProgram();
-  for (const add of [addServe, addAnnotations, addFind, addTransfer, addDoctor, addKeys, addCredentials, addUpkeep])
-    add(program);
   try {
     await program.parseAsync(argv);
   } catch (error) {

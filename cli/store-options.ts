@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { describeFailure } from "../lambda/http/errors.js";
+import { describeFailure } from "../core/http/errors.js";
 import { notEmpty } from "./arguments.js";
 import { tell } from "./terminal.js";
 

@@ -8,6 +8,11 @@ class OutputClosed extends Error {}
 /** The reader of our output has seen enough, as `head` does. That ends a command, and is no failure. */
 export const isOutputClosed = (error: unknown): boolean => error instanceof OutputClosed;
 
+/** For a report on work that must go on, and keep its exit code, when nobody reads the report any more. */
+export function unlessOutputClosed(error: unknown): void {
+  if (!isOutputClosed(error)) throw error;
+}
+
 const isStandard = (file: string | undefined): file is undefined | "-" => file === undefined || file === "-";
 
 export const inputName = (file: string | undefined): string => (isStandard(file) ? "standard input" : file);

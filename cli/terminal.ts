@@ -6,10 +6,6 @@ export function printable(text: string): string {
   return text.replace(UNSAFE, (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`);
 }
 
-export function printJson(value: unknown): void {
-  console.log(printable(JSON.stringify(value)));
-}
-
 /** For the person at the terminal, apart from the command's output. */
 export function tell(message: string): void {
   console.error(`sidenote: ${printable(message)}`);

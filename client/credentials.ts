@@ -3,6 +3,7 @@ import { Sha256 } from "@aws-crypto/sha256-js";
 import { defaultProvider } from "@aws-sdk/credential-provider-node";
 import { SignatureV4 } from "@smithy/signature-v4";
 import * as v from "valibot";
+import { isLoopback } from "../core/common/loopback.js";
 
 const MAX_ATTEMPTS = 3;
 const TIMEOUT_MS = 10_000;
@@ -65,7 +66,7 @@ export function fromSidenote(options: FromSidenoteOptions): () => Promise<Sideno
 /** The answer is a secret, so it may not cross a network in the clear. */
 function privateUrl(text: string): URL {
   const url = URL.canParse(text) ? new URL(text) : undefined;
-  const onLoopback = url?.protocol === "http:" && ["127.0.0.1", "[::1]", "localhost"].includes(url.hostname);
+  const onLoopback = url?.protocol === "http:" && isLoopback(url.hostname);
   if (!url || !(url.protocol === "https:" || onLoopback))
     throw new Error("The credentials URL must begin with https://.");
   return new URL(url.origin + url.pathname);

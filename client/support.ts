@@ -58,7 +58,7 @@ export class Support {
     }
   }
 
-  /** Only Sidenote knows these for two sub-resources, which cannot go together. It says so before it looks at grants. */
+  /** Only Sidenote refuses these two query keys together, by name. It does so before it looks at grants. */
   private async isSidenote(bucket: string, options: CallOptions): Promise<boolean> {
     try {
       await getFromBucket(this.s3, bucket, { annotation: "", "find-annotations": "", "max-keys": "1" }, options);

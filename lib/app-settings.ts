@@ -1,7 +1,7 @@
 import type { App } from "aws-cdk-lib";
 import * as v from "valibot";
-import { GrantSchema } from "../lambda/auth/grants.js";
-import { parseJson, validated } from "../lambda/validation.js";
+import { GrantSchema } from "../core/auth/grants.js";
+import { parseJson, validated } from "../core/common/validation.js";
 
 const PREFIX = "sidenote:";
 

@@ -3,9 +3,9 @@ import { ArnPrincipal, CfnRole, type IRole } from "aws-cdk-lib/aws-iam";
 import { type FunctionUrl, FunctionUrlAuthType } from "aws-cdk-lib/aws-lambda";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { Construct } from "constructs";
-import { type Grant, GrantSchema } from "../lambda/auth/grants.js";
-import { CALLERS_VARIABLE, type Callers, ROLE_ARN } from "../lambda/handlers/support/callers.js";
-import { validated } from "../lambda/validation.js";
+import { type Grant, GrantSchema } from "../core/auth/grants.js";
+import { validated } from "../core/common/validation.js";
+import { CALLERS_VARIABLE, type Callers, ROLE_ARN } from "../lambda/support/callers.js";
 import { HandlerFunction, type Surroundings } from "./handler-function.js";
 import { readSecrets } from "./policies.js";
 import { matches } from "./served.js";
@@ -33,7 +33,7 @@ export class CredentialsIssuer extends HandlerFunction {
     this.configure(CALLERS_VARIABLE, this.callers);
   }
 
-  admit(role: IRole, grant: Grant): void {
+  addGrant(role: IRole, grant: Grant): void {
     const what = `The grant to ${role.node.path}`;
     validated(GrantSchema, JSON.parse(withStandIns(JSON.stringify(grant))), what);
     const foretold = foretoldArn(role);

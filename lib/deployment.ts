@@ -1,7 +1,7 @@
-import { MAX_INLINE_PAYLOAD_BYTES } from "../lambda/annotations/contents.js";
-import type { DeploymentInput } from "../lambda/handlers/support/deployment.js";
-import { fieldsByName } from "../lambda/search/declarations.js";
-import { MIN_GRACE_MS } from "../lambda/upkeep/sweep.js";
+import { MAX_INLINE_PAYLOAD_BYTES } from "../core/annotations/payloads.js";
+import { fieldsByName } from "../core/search/declarations.js";
+import { MIN_GRACE_MS } from "../core/upkeep/sweep.js";
+import type { DeploymentInput } from "../lambda/support/deployment.js";
 import type { SidenoteProps } from "./props.js";
 import { matches, type Served } from "./served.js";
 import type { SidenoteStorage } from "./storage.js";

@@ -5,7 +5,7 @@ import { FilterCriteria, FilterRule, StartingPosition } from "aws-cdk-lib/aws-la
 import { SqsDlq } from "aws-cdk-lib/aws-lambda-event-sources";
 import { Queue, QueueEncryption } from "aws-cdk-lib/aws-sqs";
 import type { Construct } from "constructs";
-import { objectPartition, SORT } from "../lambda/aws/dynamo-items.js";
+import { objectPartition, SORT } from "../stores/dynamodb/items.js";
 import { HandlerFunction, type Surroundings } from "./handler-function.js";
 import { PERIOD } from "./monitoring.js";
 import { allow } from "./policies.js";

@@ -20,7 +20,7 @@ export interface Surroundings {
 }
 
 export interface HandlerFunctionProps extends Surroundings {
-  /** The name of its file in lambda/handlers. */
+  /** The name of its file in lambda. */
   readonly handler: "api" | "credentials" | "events" | "maintenance";
   readonly description: string;
   readonly memorySize: number;

@@ -4,7 +4,7 @@ import { SnsAction } from "aws-cdk-lib/aws-cloudwatch-actions";
 import type { IFunction } from "aws-cdk-lib/aws-lambda";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
 import type { Construct } from "constructs";
-import { METRIC_NAMESPACE, type MetricName } from "../lambda/handlers/support/metric-names.js";
+import { METRIC_NAMESPACE, type MetricName } from "../lambda/support/metric-names.js";
 
 export const PERIOD = Duration.minutes(5);
 

@@ -5,7 +5,7 @@ import type { RetentionDays } from "aws-cdk-lib/aws-logs";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { ITopic } from "aws-cdk-lib/aws-sns";
-import type { IndexDeclaration } from "../lambda/search/declarations.js";
+import type { IndexDeclaration } from "../core/search/declarations.js";
 import type { SidenoteStorage } from "./storage.js";
 
 export interface SidenoteProps {

@@ -3,7 +3,7 @@ import type { IKey } from "aws-cdk-lib/aws-kms";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { Construct } from "constructs";
-import type { Deployment } from "../lambda/handlers/support/deployment.js";
+import type { Deployment } from "../lambda/support/deployment.js";
 import type { AwsBucket, ExternalBucket, SidenoteProps } from "./props.js";
 import type { SidenoteStorage } from "./storage.js";
 

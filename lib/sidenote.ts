@@ -5,7 +5,7 @@ import type { IRole } from "aws-cdk-lib/aws-iam";
 import { FunctionUrlAuthType, type IFunction, type IFunctionUrl } from "aws-cdk-lib/aws-lambda";
 import { RetentionDays } from "aws-cdk-lib/aws-logs";
 import { Construct } from "constructs";
-import { DEPLOYMENT_VARIABLE, type DeploymentInput } from "../lambda/handlers/support/deployment.js";
+import { DEPLOYMENT_VARIABLE, type DeploymentInput } from "../lambda/support/deployment.js";
 import { CredentialsIssuer } from "./credentials-issuer.js";
 import { deploymentOf } from "./deployment.js";
 import { EventRelay } from "./event-relay.js";
@@ -53,7 +53,7 @@ export class Sidenote extends Construct {
 
     const maintenance = new Maintenance(this, "Maintenance", { ...this.surroundings, storage, served: this.served });
     maintenance.configure(DEPLOYMENT_VARIABLE, this.deployment);
-    // A backfill must not vouch for a new index while the API still writes without it.
+    // Deploy the API first, or a backfill could mark a new index complete while the old API still writes without it.
     maintenance.lambda.node.defaultChild?.node.addDependency(this.api.lambda.node.defaultChild ?? this.api);
     this.maintenanceFunction = maintenance.lambda;
 
@@ -83,7 +83,7 @@ export class Sidenote extends Construct {
     const served = ["*", ...this.served.settings.map(({ name }) => name)];
     const stray = names.find((name) => !served.includes(name) && !Token.isUnresolved([name, ...served].join()));
     if (stray !== undefined) throw new Error(`The grant to ${role.node.path} names ${stray}, which is not served.`);
-    this.credentialsIssuer().admit(role, { ...grant, buckets: names });
+    this.credentialsIssuer().addGrant(role, { ...grant, buckets: names });
   }
 
   private newApi({ reservedConcurrency }: SidenoteProps): HandlerFunction {

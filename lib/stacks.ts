@@ -6,7 +6,7 @@ import { Key } from "aws-cdk-lib/aws-kms";
 import { Bucket } from "aws-cdk-lib/aws-s3";
 import { Secret } from "aws-cdk-lib/aws-secretsmanager";
 import { Topic } from "aws-cdk-lib/aws-sns";
-import { parseDeclaration } from "../lambda/search/declarations.js";
+import { parseDeclaration } from "../core/search/declarations.js";
 import { type Settings, settingsOf } from "./app-settings.js";
 import type { AwsBucket, ExternalBucket } from "./props.js";
 import { Sidenote } from "./sidenote.js";

@@ -21,14 +21,14 @@ const sources = build({
 
 const handlers = build({
   ...common,
-  entryPoints: readdirSync(join(root, "lambda/handlers"))
+  entryPoints: readdirSync(join(root, "lambda"))
     .filter((file) => file.endsWith(".ts"))
-    .map((file) => `lambda/handlers/${file}`),
+    .map((file) => `lambda/${file}`),
   outdir: "dist/bundles",
   entryNames: "[name]/index",
   outExtension: { ".js": ".mjs" },
   ...BUNDLE_OPTIONS,
-  alias: { "@aws-sdk/credential-provider-node": "./lambda/handlers/support/role-credentials.ts" },
+  alias: { "@aws-sdk/credential-provider-node": "./lambda/support/role-credentials.ts" },
   // The SDK imports it only in a browser.
   external: ["bowser"],
 });

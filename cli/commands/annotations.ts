@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import type { AnnotationSummary, ObjectAnnotations } from "../../client/index.js";
-import { formatAddress, objectAddress, type Place } from "../address.js";
+import { type Address, formatAddress, objectAddress } from "../address.js";
 import { examples } from "../arguments.js";
 import { withConnection } from "../connection.js";
 import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
@@ -69,39 +69,39 @@ function etag(text: string): string {
   return `"${value}"`;
 }
 
-function withObject(place: Place, flags: Flags, run: (object: ObjectAnnotations) => Promise<void>): Promise<void> {
-  return withConnection(flags, ({ sidenote }) => run(sidenote.object({ ...place, versionId: flags.versionId })));
+function withObject(address: Address, flags: Flags, run: (object: ObjectAnnotations) => Promise<void>): Promise<void> {
+  return withConnection(flags, ({ sidenote }) => run(sidenote.object({ ...address, versionId: flags.versionId })));
 }
 
-const asJson = (place: Place, rest: Partial<AnnotationSummary> & { payload?: string }): object => ({
-  ...place,
+const asJson = (address: Address, rest: Partial<AnnotationSummary> & { payload?: string }): object => ({
+  ...address,
   ...rest,
   versionId: rest.versionId ?? null,
 });
 
 const bare = (quoted: string): string => quoted.replaceAll('"', "");
 
-async function put(place: Place, name: string, file: string | undefined, flags: Flags): Promise<void> {
+async function put(address: Address, name: string, file: string | undefined, flags: Flags): Promise<void> {
   const { text, ifMatch, ifAbsent, json } = flags;
   if (text !== undefined && file !== undefined) throw new Failure("Give a file or --text, not both.", EXIT.usage);
   // Node has already put this in place of any bytes that were not UTF-8.
   if (text?.includes("\ufffd"))
     throw new Failure("--text is not UTF-8, or holds U+FFFD. Give a file instead.", EXIT.usage);
   const payload = text === undefined ? await readPayload(file) : Buffer.from(text);
-  await withObject(place, flags, async (object) => {
+  await withObject(address, flags, async (object) => {
     const stored = await object.put(name, payload, { ifMatch, ifNoneMatch: ifAbsent ? "*" : undefined });
-    if (json) await emitJson(asJson(place, { name, size: payload.length, ...stored }));
-    else await emitLine(`Put ${name} on ${formatAddress(place)} (ETag ${bare(stored.etag)})`);
+    if (json) await emitJson(asJson(address, { name, size: payload.length, ...stored }));
+    else await emitLine(`Put ${name} on ${formatAddress(address)} (ETag ${bare(stored.etag)})`);
   });
 }
 
-function get(place: Place, name: string, file: string | undefined, flags: Flags): Promise<void> {
-  return withObject(place, flags, async (object) => {
+function get(address: Address, name: string, file: string | undefined, flags: Flags): Promise<void> {
+  return withObject(address, flags, async (object) => {
     const annotation = await object.get(name);
     if (!annotation) {
-      throw new Failure(`${formatAddress(place)} has no annotation ${name}. See sidenote ls.`, EXIT.notFound);
+      throw new Failure(`${formatAddress(address)} has no annotation ${name}. See sidenote ls.`, EXIT.notFound);
     }
-    const text = flags.json ? `${printable(JSON.stringify(asJson(place, annotation)))}\n` : annotation.payload;
+    const text = flags.json ? `${printable(JSON.stringify(asJson(address, annotation)))}\n` : annotation.payload;
     if (process.stdout.isTTY && (file ?? "-") === "-") return emit(forTerminal(text));
     const output = await openOutput(file);
     await output.write(text).then(output.publish).finally(output.close);
@@ -116,10 +116,10 @@ function forTerminal(text: string): string {
     .replace(/[^\n\t]+/g, printable)}\n`;
 }
 
-function list(place: Place, flags: Flags): Promise<void> {
-  return withObject(place, flags, async (object) => {
+function list(address: Address, flags: Flags): Promise<void> {
+  return withObject(address, flags, async (object) => {
     for (const summary of await object.list({ prefix: flags.prefix })) {
-      await (flags.json ? emitJson(asJson(place, summary)) : emitLine(row(summary)));
+      await (flags.json ? emitJson(asJson(address, summary)) : emitLine(row(summary)));
     }
   });
 }
@@ -129,10 +129,10 @@ function row({ lastModified, size, etag, name }: AnnotationSummary): string {
   return [`${lastModified.toISOString().slice(0, 19)}Z`, String(size).padStart(7), bare(etag), name].join("  ");
 }
 
-function remove(place: Place, name: string, flags: Flags): Promise<void> {
-  return withObject(place, flags, async (object) => {
+function remove(address: Address, name: string, flags: Flags): Promise<void> {
+  return withObject(address, flags, async (object) => {
     await object.delete(name, { ifMatch: flags.ifMatch });
-    if (flags.json) await emitJson(asJson(place, { name, versionId: flags.versionId }));
-    else await emitLine(`${formatAddress(place)} now has no annotation ${name}`);
+    if (flags.json) await emitJson(asJson(address, { name, versionId: flags.versionId }));
+    else await emitLine(`${formatAddress(address)} now has no annotation ${name}`);
   });
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { examples } from "../arguments.js";
-import { printJson } from "../terminal.js";
+import { emitJson } from "../streams.js";
 
 /** Inherited by any `credential_process` that this command starts while it looks for the role's credentials. */
 const RUNNING = "SIDENOTE_CREDENTIALS_RUNNING";
@@ -44,7 +44,7 @@ async function printCredentials({ url, profile, region }: Flags): Promise<void> 
       throw new Error(`No IAM credentials were found. ${remedy} The SDK says: ${cause.message}`);
     });
   const issued = await fromSidenote({ url, region, credentials })();
-  printJson({
+  await emitJson({
     Version: 1,
     AccessKeyId: issued.accessKeyId,
     SecretAccessKey: issued.secretAccessKey,

@@ -1,11 +1,12 @@
 import type { Command } from "commander";
-import { type Place, prefixAddress } from "../address.js";
+import { type Address, prefixAddress } from "../address.js";
 import { examples } from "../arguments.js";
 import { connect, withConnection } from "../connection.js";
 import type { Finding } from "../doctor/examine.js";
 import { type EndpointFlags, endpointUrl, withEndpointOptions } from "../endpoint.js";
 import { EXIT, Failure } from "../failure.js";
-import { counted, printable, printJson } from "../terminal.js";
+import { emitJson, unlessOutputClosed } from "../streams.js";
+import { counted, printable } from "../terminal.js";
 
 interface Flags extends EndpointFlags {
   origin?: string;
@@ -37,9 +38,9 @@ export function addDoctor(program: Command): void {
     .action(doctor);
 }
 
-async function doctor(place: Place | undefined, flags: Flags): Promise<void> {
+async function doctor(address: Address | undefined, flags: Flags): Promise<void> {
   const { origin: originUrl, originProfile, region, json } = flags;
-  if (originUrl === undefined ? originProfile !== undefined : place === undefined) {
+  if (originUrl === undefined ? originProfile !== undefined : address === undefined) {
     throw new Failure("--origin needs an address, and --origin-profile needs --origin.", EXIT.usage);
   }
   const { examine } = await import("../doctor/examine.js");
@@ -53,13 +54,13 @@ async function doctor(place: Place | undefined, flags: Flags): Promise<void> {
     const endpoint = connection.endpoint.url ?? "aws";
     const checks: Finding[] = [];
     if (!json) console.log(printable(`Trying ${endpoint}`));
-    for await (const finding of examine(connection, origin ?? connection, place, interrupted.signal)) {
+    for await (const finding of examine(connection, origin ?? connection, address, interrupted.signal)) {
       checks.push(finding);
       if (!json) print(finding);
     }
     const count = (result: Finding["result"]): number => checks.filter((check) => check.result === result).length;
     const ok = count("fail") === 0 && !interrupted.signal.aborted;
-    if (json) printJson({ endpoint, ok, checks });
+    if (json) await emitJson({ endpoint, ok, checks }).catch(unlessOutputClosed);
     else console.log(`${count("pass")} passed, ${counted(count("warn"), "warning")}, ${count("fail")} failed.`);
     if (interrupted.signal.aborted) throw new Failure("Stopped before every check was made.");
     if (!ok) process.exitCode = EXIT.failed;

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import type { FindMatch } from "../../client/index.js";
-import { formatAddress, type Place, prefixAddress } from "../address.js";
+import { type Address, formatAddress, prefixAddress } from "../address.js";
 import { examples, wholeNumber } from "../arguments.js";
 import { withConnection } from "../connection.js";
 import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
@@ -35,7 +35,7 @@ export function addFind(program: Command): void {
     .action(find);
 }
 
-function find({ bucket, key }: Place, name: string, flags: Flags): Promise<void> {
+function find({ bucket, key }: Address, name: string, flags: Flags): Promise<void> {
   const { where, limit = Infinity, json } = flags;
   return withConnection(flags, async ({ sidenote }) => {
     let count = 0;

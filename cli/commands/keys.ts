@@ -1,14 +1,15 @@
 import { randomBytes } from "node:crypto";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import * as v from "valibot";
-import { type Grant, GrantSchema } from "../../lambda/auth/grants.js";
-import type { AccessKey } from "../../lambda/auth/keys.js";
-import { parseJson, validated } from "../../lambda/validation.js";
+import type { AccessKey } from "../../core/auth/grants.js";
+import { type Grant, GrantSchema } from "../../core/auth/grants.js";
+import { parseJson, validated } from "../../core/common/validation.js";
 import { examples, repeatable } from "../arguments.js";
 import { EXIT, Failure } from "../failure.js";
 import { KeyFile } from "../keys/key-file.js";
 import type { KeyStore } from "../keys/key-store.js";
-import { printable, printJson, tell } from "../terminal.js";
+import { emitJson } from "../streams.js";
+import { printable, tell } from "../terminal.js";
 
 interface Flags {
   secret?: string;
@@ -100,14 +101,14 @@ async function create(flags: CreateFlags, command: Command): Promise<void> {
   const store = await storeOf(flags, command);
   await store.edit((keys) => [...without(keys, key.accessKeyId), key]);
 
-  if (flags.json) return printJson(key);
+  if (flags.json) return emitJson(key);
   console.log(`AWS_ACCESS_KEY_ID=${key.accessKeyId}\nAWS_SECRET_ACCESS_KEY=${key.secretAccessKey}`);
   tell("The key works within a few seconds. No command shows its secret again.");
 }
 
 async function list(flags: Flags, command: Command): Promise<void> {
   const keys = await (await storeOf(flags, command)).read();
-  if (flags.json) return printJson(keys.map(({ accessKeyId, name, grants }) => ({ accessKeyId, name, grants })));
+  if (flags.json) return emitJson(keys.map(({ accessKeyId, name, grants }) => ({ accessKeyId, name, grants })));
   if (keys.length === 0) tell("There are no keys. Make one with: sidenote keys create");
   for (const { accessKeyId, name, grants } of keys) {
     console.log(printable(name === undefined ? accessKeyId : `${accessKeyId}  ${name}`));
@@ -127,7 +128,7 @@ async function revoke(accessKeyId: string, flags: Flags, command: Command): Prom
     if (!found) throw new Failure("There is no key with that id. See: sidenote keys list", EXIT.notFound);
     return without(keys, accessKeyId);
   });
-  if (flags.json) printJson({ revoked: accessKeyId });
+  if (flags.json) await emitJson({ revoked: accessKeyId });
   else console.log(`Revoked ${accessKeyId}. It stops working within 60 seconds.`);
 }
 

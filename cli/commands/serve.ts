@@ -1,14 +1,14 @@
 import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { MAX_INLINE_PAYLOAD_BYTES } from "../../lambda/annotations/contents.js";
-import { describeFailure } from "../../lambda/http/errors.js";
-import { fieldsByName, type IndexDeclaration, parseDeclaration } from "../../lambda/search/declarations.js";
-import type { RequestLog } from "../../lambda/service.js";
-import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../lambda/upkeep/sweep.js";
-import { isDefaultKey } from "../../local/local-keys.js";
-import type { RunningServer, ServerOptions } from "../../local/server.js";
-import type { StoreOptions } from "../../local/stores.js";
+import { MAX_INLINE_PAYLOAD_BYTES } from "../../core/annotations/payloads.js";
+import { describeFailure } from "../../core/http/errors.js";
+import { fieldsByName, type IndexDeclaration, parseDeclaration } from "../../core/search/declarations.js";
+import type { RequestLog } from "../../core/service.js";
+import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/upkeep/sweep.js";
+import { isDefaultKey } from "../../server/local-keys.js";
+import type { RunningServer, ServerOptions } from "../../server/server.js";
+import type { StoreOptions } from "../../server/stores.js";
 import { duration, examples, notEmpty, repeatable, wholeNumber } from "../arguments.js";
 import { EXIT, Failure } from "../failure.js";
 import { warn, withStoreOptions } from "../store-options.js";
@@ -91,7 +91,7 @@ function gracePeriod(text: string): number {
 }
 
 async function serve(flags: Flags): Promise<void> {
-  const { startServer } = await import("../../local/server.js");
+  const { startServer } = await import("../../server/server.js");
   const server = await startServer({
     ...flags,
     tls: readTls(flags),

@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { type Place, prefixAddress } from "../address.js";
+import { type Address, prefixAddress } from "../address.js";
 import { examples, wholeNumber } from "../arguments.js";
 import { MAX_CONCURRENCY, withConnection } from "../connection.js";
 import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
@@ -29,9 +29,9 @@ export function addTransfer(program: Command): void {
         "sidenote export s3://demo/2026/ --prefix ml. | gzip > labels.jsonl.gz",
       ),
     )
-    .action(async (place: Place, file: string | undefined, flags: EndpointFlags & ExportOptions) => {
+    .action(async (address: Address, file: string | undefined, flags: EndpointFlags & ExportOptions) => {
       const { exportAnnotations } = await import("../transfer/export.js");
-      await withConnection(flags, (connection) => exportAnnotations(connection, place, file, flags));
+      await withConnection(flags, (connection) => exportAnnotations(connection, address, file, flags));
     });
 
   const importing = program

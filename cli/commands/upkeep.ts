@@ -1,12 +1,13 @@
 import type { Command } from "commander";
-import { type Core, createCore } from "../../lambda/core.js";
-import { storedIndexes } from "../../lambda/search/indexes.js";
-import { check, type Problem } from "../../lambda/upkeep/check.js";
-import { reindex } from "../../lambda/upkeep/reindex.js";
-import type { StoreOptions } from "../../local/stores.js";
+import { type Core, createCore } from "../../core/core.js";
+import { storedIndexes } from "../../core/search/indexes.js";
+import { check, type Problem } from "../../core/upkeep/check.js";
+import { reindex } from "../../core/upkeep/reindex.js";
+import type { StoreOptions } from "../../server/stores.js";
 import { examples } from "../arguments.js";
 import { warn, withStoreOptions } from "../store-options.js";
-import { counted, printable, printJson, progress, tell } from "../terminal.js";
+import { emitJson, unlessOutputClosed } from "../streams.js";
+import { counted, printable, progress, tell } from "../terminal.js";
 
 interface Flags extends StoreOptions {
   repair?: boolean;
@@ -33,7 +34,7 @@ export function addUpkeep(program: Command): void {
 
 /** These commands open the stores themselves, and can do so while servers run. */
 async function withCore(flags: Flags, run: (core: Core, flags: Flags) => Promise<void>): Promise<void> {
-  const { openStores } = await import("../../local/stores.js");
+  const { openStores } = await import("../../server/stores.js");
   // Neither command asks the origin anything, so with a table there is no need for a local folder.
   const stores = await openStores({ ...flags, origin: flags.origin ?? (flags.table && "aws"), mustExist: true });
   try {
@@ -44,17 +45,17 @@ async function withCore(flags: Flags, run: (core: Core, flags: Flags) => Promise
 }
 
 function describeProblem({ kind, bucket, key, versionId, name, detail, repaired }: Problem): string {
-  const place = [`s3://${bucket}/${key}`, versionId !== "null" && `version ${versionId}`, name]
+  const address = [`s3://${bucket}/${key}`, versionId !== "null" && `version ${versionId}`, name]
     .filter(Boolean)
     .join(", ");
-  return printable(`${repaired ? "repaired " : ""}${kind}: ${place}. ${detail}`);
+  return printable(`${repaired ? "repaired " : ""}${kind}: ${address}. ${detail}`);
 }
 
 async function runCheck(core: Core, { repair, json }: Flags): Promise<void> {
   const report = await check(core, { repair });
   const remaining = report.problems.filter(({ repaired }) => !repaired).length;
   if (remaining > 0) process.exitCode = 1;
-  if (json) return printJson(report);
+  if (json) return emitJson(report);
   for (const problem of report.problems) console.log(describeProblem(problem));
   console.log(
     `Checked ${counted(report.annotations, "annotation")} on ${counted(report.objects, "object")}: ` +
@@ -76,7 +77,7 @@ async function runReindex(core: Core, { json }: Flags): Promise<void> {
     onProgress: ({ objects }) => line.show(`Read ${counted(objects, "object")}`),
   }).finally(line.clear);
 
-  if (json) printJson(report);
+  if (json) await emitJson(report).catch(unlessOutputClosed);
   else console.log(`Updated ${counted(report.updated, "annotation")} on ${counted(report.objects, "object")} read.`);
   if (report.finished && report.failures === 0) return;
   tell(

@@ -22,9 +22,9 @@ export interface Check {
 /** A known limit of the platform, with its remedy as the message. It is a warning, and no failure. */
 export class KnownLimit extends Error {}
 
-export const NOTE = '{"from":"sidenote doctor","text":"é ✓ 𝄞"}';
+export const SAMPLE = '{"from":"sidenote doctor","text":"é ✓ 𝄞"}';
 
-export type NoteAddress = ScratchObject & { AnnotationName: string };
+export type AnnotationAddress = ScratchObject & { AnnotationName: string };
 
 export function expectSame(what: string, actual: unknown, expected: unknown): void {
   if (actual === expected) return;
@@ -44,22 +44,26 @@ export async function expectRefusal(call: Promise<unknown>, expected: string | n
 }
 
 /** A name for each check, so that none depends on what another left behind. */
-export async function noteAddress({ scratch }: Patient, name: string, key = "object"): Promise<NoteAddress> {
+export async function annotationAddress(
+  { scratch }: Patient,
+  name: string,
+  key = "object",
+): Promise<AnnotationAddress> {
   return { ...(await scratch.object(key)), AnnotationName: `doctor.${name}` };
 }
 
-export async function expectPayload({ s3 }: Patient, note: NoteAddress, expected: string): Promise<void> {
-  const { AnnotationPayload } = await s3.getObjectAnnotation(note);
+export async function expectPayload({ s3 }: Patient, annotation: AnnotationAddress, expected: string): Promise<void> {
+  const { AnnotationPayload } = await s3.getObjectAnnotation(annotation);
   expectSame("The payload", await AnnotationPayload?.transformToString(), expected);
 }
 
-/** Puts `NOTE`, reads it back, and returns its ETag. */
+/** Puts `SAMPLE`, reads it back, and returns its ETag. */
 export async function roundTrip(
   patient: Patient,
-  note: NoteAddress,
+  annotation: AnnotationAddress,
   input: Partial<PutObjectAnnotationCommandInput> = {},
 ): Promise<string | undefined> {
-  const { ETag } = await patient.s3.putObjectAnnotation({ ...note, AnnotationPayload: NOTE, ...input });
-  await expectPayload(patient, note, NOTE);
+  const { ETag } = await patient.s3.putObjectAnnotation({ ...annotation, AnnotationPayload: SAMPLE, ...input });
+  await expectPayload(patient, annotation, SAMPLE);
   return ETag;
 }

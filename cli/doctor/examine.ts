@@ -1,4 +1,4 @@
-import type { Place } from "../address.js";
+import type { Address } from "../address.js";
 import type { Connection } from "../connection.js";
 import { explain } from "../explain.js";
 import { type Check, KnownLimit, type Patient } from "./check.js";
@@ -25,10 +25,10 @@ const CLEAN_UP: Check = {
 export async function* examine(
   connection: Connection,
   store: Connection,
-  place: Place | undefined,
+  address: Address | undefined,
   interrupted: AbortSignal,
 ): AsyncGenerator<Finding> {
-  const patient = { ...connection, scratch: new Scratch(store, place) };
+  const patient = { ...connection, scratch: new Scratch(store, address) };
   for (const check of [...OPERATION_CHECKS, ...TRANSPORT_CHECKS]) {
     const finding = await make(check, patient);
     yield finding;

@@ -1,6 +1,6 @@
 // Whether the endpoint does its job at all.
-import { MAX_PAYLOAD_BYTES } from "../../lambda/annotations/rules.js";
-import { type Check, expectPayload, expectRefusal, expectSame, NOTE, noteAddress, roundTrip } from "./check.js";
+import { MAX_PAYLOAD_BYTES } from "../../core/annotations/rules.js";
+import { annotationAddress, type Check, expectPayload, expectRefusal, expectSame, roundTrip, SAMPLE } from "./check.js";
 import { OBJECT_TEXT } from "./scratch.js";
 
 const SEE_THE_LOG = "Check the key's grants, then the server's log, which names any permission that it lacks.";
@@ -15,7 +15,7 @@ export const OPERATION_CHECKS: Check[] = [
     isVital: true,
     async run({ sidenote, scratch }) {
       // The client makes sure that the endpoint has annotations before anything is written. The object need not exist.
-      const absent = sidenote.object({ bucket: scratch.place.bucket, key: `${scratch.place.key}absent` });
+      const absent = sidenote.object({ bucket: scratch.address.bucket, key: `${scratch.address.key}absent` });
       await absent.list().catch((error: Error) => {
         // These come only after the signature has been accepted.
         const isBeyondGrants = error.name === "AccessDenied" && /no grant|does not serve/.test(error.message);
@@ -36,8 +36,8 @@ export const OPERATION_CHECKS: Check[] = [
     remedy: SEE_THE_LOG,
     isVital: true,
     async run(patient) {
-      const { AnnotationName, ...object } = await noteAddress(patient, "basic");
-      await patient.s3.putObjectAnnotation({ ...object, AnnotationName, AnnotationPayload: NOTE });
+      const { AnnotationName, ...object } = await annotationAddress(patient, "basic");
+      await patient.s3.putObjectAnnotation({ ...object, AnnotationName, AnnotationPayload: SAMPLE });
       expectSame("The object", await patient.scratch.text(object), OBJECT_TEXT);
     },
   },
@@ -45,7 +45,7 @@ export const OPERATION_CHECKS: Check[] = [
     id: "get",
     title: "GetObjectAnnotation returns the same bytes",
     remedy: SEE_THE_LOG,
-    run: async (patient) => expectPayload(patient, await noteAddress(patient, "basic"), NOTE),
+    run: async (patient) => expectPayload(patient, await annotationAddress(patient, "basic"), SAMPLE),
   },
   {
     id: "list",
@@ -61,9 +61,9 @@ export const OPERATION_CHECKS: Check[] = [
     title: "DeleteObjectAnnotation removes it, and answers 204",
     remedy: `${SEE_THE_LOG} A proxy must pass on answers that have no body.`,
     async run(patient) {
-      const note = await noteAddress(patient, "basic");
-      expectSame("The status", (await patient.s3.deleteObjectAnnotation(note)).$metadata.httpStatusCode, 204);
-      await expectRefusal(patient.s3.getObjectAnnotation(note), "NoSuchAnnotation");
+      const annotation = await annotationAddress(patient, "basic");
+      expectSame("The status", (await patient.s3.deleteObjectAnnotation(annotation)).$metadata.httpStatusCode, 204);
+      await expectRefusal(patient.s3.getObjectAnnotation(annotation), "NoSuchAnnotation");
     },
   },
   {
@@ -71,10 +71,10 @@ export const OPERATION_CHECKS: Check[] = [
     title: "A payload of 1 MiB goes both ways",
     remedy: "Raise the body limit of any proxy, and check in the log that the server can write to its payload store.",
     async run(patient) {
-      const note = await noteAddress(patient, "largest");
+      const annotation = await annotationAddress(patient, "largest");
       const payload = "é".repeat(MAX_PAYLOAD_BYTES / 2);
-      await patient.s3.putObjectAnnotation({ ...note, AnnotationPayload: payload });
-      await expectPayload(patient, note, payload);
+      await patient.s3.putObjectAnnotation({ ...annotation, AnnotationPayload: payload });
+      await expectPayload(patient, annotation, payload);
     },
   },
   {
@@ -82,12 +82,12 @@ export const OPERATION_CHECKS: Check[] = [
     title: "A write whose condition does not hold is refused",
     remedy: "Updates can be lost here. Only Sidenote has conditions, and a proxy must pass If-Match and If-None-Match.",
     async run(patient) {
-      const note = await noteAddress(patient, "conditions");
-      const ifMatch = await roundTrip(patient, note);
-      const object = patient.sidenote.object({ bucket: note.Bucket, key: note.Key });
-      await object.put(note.AnnotationName, "second", { ifMatch });
-      await expectRefusal(object.put(note.AnnotationName, "third", { ifMatch }), "PreconditionFailed");
-      await expectRefusal(object.put(note.AnnotationName, "third", { ifNoneMatch: "*" }), "PreconditionFailed");
+      const annotation = await annotationAddress(patient, "conditions");
+      const ifMatch = await roundTrip(patient, annotation);
+      const object = patient.sidenote.object({ bucket: annotation.Bucket, key: annotation.Key });
+      await object.put(annotation.AnnotationName, "second", { ifMatch });
+      await expectRefusal(object.put(annotation.AnnotationName, "third", { ifMatch }), "PreconditionFailed");
+      await expectRefusal(object.put(annotation.AnnotationName, "third", { ifNoneMatch: "*" }), "PreconditionFailed");
     },
   },
 ];

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { wasRefused } from "../../client/errors.js";
-import { formatAddress, type Place } from "../address.js";
+import { type Address, formatAddress } from "../address.js";
 import type { Connection } from "../connection.js";
 import { explain } from "../explain.js";
 import { Failure } from "../failure.js";
@@ -14,23 +14,23 @@ export interface ScratchObject {
 
 /** Objects under a prefix that nobody else has, so that no mistake of the endpoint's can reach the user's own. */
 export class Scratch {
-  readonly place: Place;
+  readonly address: Address;
   private readonly needsBucket: boolean;
   private madeBucket = false;
   private readonly written = new Map<string, string | undefined>();
 
   constructor(
     private readonly store: Connection,
-    within: Place | undefined,
+    within: Address | undefined,
   ) {
     const name = `sidenote-doctor-${randomBytes(8).toString("hex")}`;
-    this.place = { bucket: within?.bucket ?? name, key: `${within?.key ?? ""}${name}/` };
+    this.address = { bucket: within?.bucket ?? name, key: `${within?.key ?? ""}${name}/` };
     this.needsBucket = within === undefined;
   }
 
   /** The object of this name, written now unless it has been. */
   async object(name: string): Promise<ScratchObject> {
-    const object = { Bucket: this.place.bucket, Key: this.place.key + name };
+    const object = { Bucket: this.address.bucket, Key: this.address.key + name };
     if (this.written.has(object.Key)) return object;
     if (this.needsBucket && !this.madeBucket) {
       await this.store.s3.createBucket({ Bucket: object.Bucket });
@@ -59,13 +59,13 @@ export class Scratch {
   /** By version, so that a bucket with versions keeps neither the object nor a delete marker. */
   async remove(): Promise<void> {
     const { s3, endpoint } = this.store;
-    const Bucket = this.place.bucket;
+    const Bucket = this.address.bucket;
     const deletes = Array.from(this.written, ([Key, VersionId]) => s3.deleteObject({ Bucket, Key, VersionId }));
     try {
       for (const result of await Promise.allSettled(deletes)) if (result.status === "rejected") throw result.reason;
       if (this.madeBucket) await s3.deleteBucket({ Bucket });
     } catch (error) {
-      throw new Failure(`Some of ${formatAddress(this.place)} is left. ${explain(error, endpoint).message}`);
+      throw new Failure(`Some of ${formatAddress(this.address)} is left. ${explain(error, endpoint).message}`);
     }
   }
 }

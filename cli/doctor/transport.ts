@@ -7,14 +7,14 @@ import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import { isNamed } from "../../client/errors.js";
 import { addHeaders, onAnswer } from "../../client/requests.js";
 import {
+  annotationAddress,
   type Check,
   expectRefusal,
   expectSame,
   KnownLimit,
-  NOTE,
-  noteAddress,
   type Patient,
   roundTrip,
+  SAMPLE,
 } from "./check.js";
 import { OBJECT_TEXT } from "./scratch.js";
 
@@ -24,15 +24,15 @@ const md5 = (text: string): string => createHash("md5").update(text).digest("bas
 
 async function tryKeys(patient: Patient, ...keys: string[]): Promise<void> {
   for (const key of keys) {
-    const note = await noteAddress(patient, "key", key);
-    const { Key } = await patient.s3.putObjectAnnotation({ ...note, AnnotationPayload: NOTE });
-    expectSame("The key that arrived", Key, note.Key);
+    const annotation = await annotationAddress(patient, "key", key);
+    const { Key } = await patient.s3.putObjectAnnotation({ ...annotation, AnnotationPayload: SAMPLE });
+    expectSame("The key that arrived", Key, annotation.Key);
   }
 }
 
 async function putWithHeaders(patient: Patient, payload: Buffer, headers: Record<string, string>): Promise<void> {
-  const note = await noteAddress(patient, "headers");
-  const command = new PutObjectAnnotationCommand({ ...note, AnnotationPayload: payload });
+  const annotation = await annotationAddress(patient, "headers");
+  const command = new PutObjectAnnotationCommand({ ...annotation, AnnotationPayload: payload });
   addHeaders(command, headers);
   await patient.s3.send(command);
 }
@@ -46,15 +46,15 @@ export const TRANSPORT_CHECKS: Check[] = [
     title: "A presigned URL works",
     remedy: "A proxy must pass on the X-Amz- parameters of the query. Until it does, sign in headers.",
     async run(patient) {
-      const note = await noteAddress(patient, "presigned");
-      await roundTrip(patient, note);
-      const url = await getSignedUrl(patient.s3, new GetObjectAnnotationCommand(note), {
+      const annotation = await annotationAddress(patient, "presigned");
+      await roundTrip(patient, annotation);
+      const url = await getSignedUrl(patient.s3, new GetObjectAnnotationCommand(annotation), {
         expiresIn: PRESIGNED_SECONDS,
       });
       const answer = await fetch(url, { redirect: "manual", signal: AbortSignal.timeout(PRESIGNED_SECONDS * 1000) });
       const text = await answer.text();
       expectSame("The status", answer.status, 200);
-      expectSame("The payload", text, NOTE);
+      expectSame("The payload", text, SAMPLE);
     },
   },
   {
@@ -62,10 +62,10 @@ export const TRANSPORT_CHECKS: Check[] = [
     title: "A body in aws-chunked framing arrives with its trailer",
     remedy: "boto3 sends every payload so over HTTPS. Have clients set AWS_REQUEST_CHECKSUM_CALCULATION=when_required.",
     async run(patient) {
-      const bytes = Buffer.from(NOTE);
+      const bytes = Buffer.from(SAMPLE);
       // The SDK frames a stream, and reads its length from this property.
       const AnnotationPayload = Object.assign(Readable.from([bytes]), { byteLength: bytes.length });
-      await roundTrip(patient, await noteAddress(patient, "chunked"), {
+      await roundTrip(patient, await annotationAddress(patient, "chunked"), {
         AnnotationPayload,
         ChecksumAlgorithm: "CRC32",
       });
@@ -77,9 +77,9 @@ export const TRANSPORT_CHECKS: Check[] = [
     remedy:
       "A proxy must pass on Content-MD5. Until it does, have clients send an x-amz-checksum- header in its place.",
     async run(patient) {
-      const note = await noteAddress(patient, "md5");
-      await roundTrip(patient, note, { ContentMD5: md5(NOTE) });
-      await expectRefusal(roundTrip(patient, note, { ContentMD5: md5("other") }), "BadDigest");
+      const annotation = await annotationAddress(patient, "md5");
+      await roundTrip(patient, annotation, { ContentMD5: md5(SAMPLE) });
+      await expectRefusal(roundTrip(patient, annotation, { ContentMD5: md5("other") }), "BadDigest");
     },
   },
   {
@@ -101,7 +101,7 @@ export const TRANSPORT_CHECKS: Check[] = [
     async run(patient) {
       // Node sends each character as one byte: the first is Latin-1 on the wire, and the second UTF-8.
       for (const value of ["café", Buffer.from("日本").toString("latin1")]) {
-        await putWithHeaders(patient, Buffer.from(NOTE), { "x-amz-meta-doctor": value });
+        await putWithHeaders(patient, Buffer.from(SAMPLE), { "x-amz-meta-doctor": value });
       }
     },
   },
@@ -125,9 +125,9 @@ export const TRANSPORT_CHECKS: Check[] = [
     title: "An unchanged annotation is answered 304",
     remedy: "A proxy must pass on If-None-Match, and answers that have no body. Only Sidenote has this.",
     async run(patient) {
-      const note = await noteAddress(patient, "unchanged");
-      const command = new GetObjectAnnotationCommand(note);
-      addHeaders(command, { "if-none-match": await roundTrip(patient, note) });
+      const annotation = await annotationAddress(patient, "unchanged");
+      const command = new GetObjectAnnotationCommand(annotation);
+      addHeaders(command, { "if-none-match": await roundTrip(patient, annotation) });
       await expectRefusal(patient.s3.send(command), 304);
     },
   },

@@ -2,8 +2,9 @@ import type { Stats } from "node:fs";
 import { type FileHandle, open, readFile, realpath, rename, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { AccessKey } from "../../lambda/auth/keys.js";
-import { decodeText, readKeyFile } from "../../local/local-keys.js";
+import type { AccessKey } from "../../core/auth/grants.js";
+import { decodeText } from "../../core/common/encoding.js";
+import { readKeyFile } from "../../server/local-keys.js";
 import { edited, type KeyEdit, type KeyStore } from "./key-store.js";
 
 const OWNER_ONLY = 0o600;
@@ -72,14 +73,14 @@ export class KeyFile implements KeyStore {
   }
 }
 
-/** So that a server that runs as another user can still read it. */
+/** Keeps the file's owner and mode, so that a server that runs as another user can still read it. */
 async function keepAccess(draft: FileHandle, { uid, gid, mode }: Stats): Promise<void> {
   const own = await draft.stat();
   if (own.uid !== uid || own.gid !== gid) await draft.chown(uid, gid);
   await draft.chmod(mode & 0o777);
 }
 
-/** Or a power cut could bring a revoked key back. Windows cannot open a folder. */
+/** Makes the rename durable, or a power cut could bring a revoked key back. Windows cannot open a folder. */
 async function syncFolder(path: string): Promise<void> {
   if (process.platform === "win32") return;
   const folder = await open(path, "r");

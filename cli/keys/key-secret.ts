@@ -5,9 +5,10 @@ import {
   SecretsManagerClient,
   UpdateSecretVersionStageCommand,
 } from "@aws-sdk/client-secrets-manager";
-import { type AccessKey, parseKeyFile } from "../../lambda/auth/keys.js";
-import { CLIENT_DEFAULTS } from "../../lambda/aws/clients.js";
-import { errorName } from "../../lambda/aws/failures.js";
+import type { AccessKey } from "../../core/auth/grants.js";
+import { parseKeyFile } from "../../core/auth/keys.js";
+import { CLIENT_DEFAULTS } from "../../stores/aws/clients.js";
+import { errorName } from "../../stores/aws/failures.js";
 import { edited, type KeyEdit, type KeyStore } from "./key-store.js";
 
 const MAX_SECRET_BYTES = 65_536;

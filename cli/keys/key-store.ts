@@ -1,4 +1,5 @@
-import { type AccessKey, parseKeyFile } from "../../lambda/auth/keys.js";
+import type { AccessKey } from "../../core/auth/grants.js";
+import { parseKeyFile } from "../../core/auth/keys.js";
 
 /** May be called again with newer keys, even with ones that it has already changed. */
 export type KeyEdit = (keys: AccessKey[]) => AccessKey[];

@@ -1,7 +1,7 @@
 // One line of an export. The form is permanent: add fields, and never change one.
 import * as v from "valibot";
 import type { Annotation } from "../../client/index.js";
-import { MAX_PAYLOAD_BYTES } from "../../lambda/annotations/rules.js";
+import { MAX_PAYLOAD_BYTES } from "../../core/annotations/rules.js";
 import { Failure } from "../failure.js";
 import { printable } from "../terminal.js";
 import type { ListedObject } from "./objects.js";

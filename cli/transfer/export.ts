@@ -1,6 +1,6 @@
 import { pMapIterable } from "p-map";
 import { isNamed } from "../../client/errors.js";
-import { formatAddress, type Place } from "../address.js";
+import { type Address, formatAddress } from "../address.js";
 import type { Connection } from "../connection.js";
 import { concernsOneItem, explain } from "../explain.js";
 import { EXIT, Failure } from "../failure.js";
@@ -25,7 +25,7 @@ function hasNoAnnotations(error: unknown): boolean {
 /** Objects, their names, then payloads: each stage runs only a little ahead of the next, and order is kept. */
 export async function exportAnnotations(
   { s3, sidenote, endpoint }: Connection,
-  place: Place,
+  address: Address,
   file: string | undefined,
   options: ExportOptions,
 ): Promise<void> {
@@ -51,7 +51,7 @@ export async function exportAnnotations(
     return (listed ?? []).map(({ name }) => ({ object, name }));
   };
   async function* names(): AsyncGenerator<{ object: ListedObject; name: string }> {
-    const objects = (options.allVersions ? allVersions : currentObjects)(s3, place);
+    const objects = (options.allVersions ? allVersions : currentObjects)(s3, address);
     for await (const ofOneObject of pMapIterable(objects, list, { concurrency })) {
       report.objects++;
       status.show(summary());

@@ -5,8 +5,8 @@ import { formatAddress } from "../address.js";
 import type { Connection } from "../connection.js";
 import { concernsOneItem, explain } from "../explain.js";
 import { EXIT, Failure } from "../failure.js";
-import { inputName, readInput } from "../streams.js";
-import { counted, printJson, progress, tell } from "../terminal.js";
+import { emitJson, inputName, readInput, unlessOutputClosed } from "../streams.js";
+import { counted, progress, tell } from "../terminal.js";
 import { type Entry, parseEntry } from "./entry.js";
 import { type Line, readLines } from "./lines.js";
 
@@ -54,11 +54,10 @@ export async function importAnnotations(
   const summary = (): string => `Imported ${counted(report.annotations, "annotation")}`;
   const status = progress();
   try {
-    // Reports go through the console, which outlives a closed pipe: the writes are the job, and must go on.
     for await (const bad of pMapIterable(linesOf(file), attempt, { concurrency: options.concurrency })) {
       report[bad ? "failures" : "annotations"]++;
       if (bad) status.clear();
-      if (bad && options.json) printJson(bad);
+      if (bad && options.json) await emitJson(bad).catch(unlessOutputClosed);
       else if (bad) tell(`line ${bad.line}: ${bad.error}`);
       status.show(summary());
     }
@@ -67,7 +66,7 @@ export async function importAnnotations(
     process.stdin.destroy();
   }
 
-  if (options.json) printJson(report);
+  if (options.json) await emitJson(report).catch(unlessOutputClosed);
   else console.log(`${summary()}.`);
   if (report.failures === 0) return;
   const message = `${counted(report.failures, "line")} failed. It is safe to import the whole file again.`;

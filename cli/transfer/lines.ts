@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { type Encoding, encodingOf, SNIFF_BYTES } from "../encoding.js";
+import { type Encoding, encodingOf, SNIFF_BYTES } from "../../core/common/encoding.js";
 import { Failure } from "../failure.js";
 
 /** Room for a payload of 1 MiB in which every byte is escaped as \u0000 is. */

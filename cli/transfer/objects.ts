@@ -1,6 +1,6 @@
 import { paginateListObjectsV2, type S3 } from "@aws-sdk/client-s3";
 import type { ObjectAddress } from "../../client/index.js";
-import type { Place } from "../address.js";
+import type { Address } from "../address.js";
 
 export interface ListedObject extends ObjectAddress {
   etag: string | undefined;
@@ -12,7 +12,7 @@ function keyIn({ EncodingType }: { EncodingType?: string }, key = ""): string {
   return EncodingType === "url" ? decodeURIComponent(key.replaceAll("+", " ")) : key;
 }
 
-export async function* currentObjects(s3: S3, { bucket, key }: Place): AsyncGenerator<ListedObject> {
+export async function* currentObjects(s3: S3, { bucket, key }: Address): AsyncGenerator<ListedObject> {
   for await (const page of paginateListObjectsV2(
     { client: s3 },
     { Bucket: bucket, Prefix: key, EncodingType: "url" },
@@ -23,7 +23,7 @@ export async function* currentObjects(s3: S3, { bucket, key }: Place): AsyncGene
 }
 
 /** Delete markers are left out: they have no annotations. */
-export async function* allVersions(s3: S3, { bucket, key }: Place): AsyncGenerator<ListedObject> {
+export async function* allVersions(s3: S3, { bucket, key }: Address): AsyncGenerator<ListedObject> {
   let markers = {};
   for (;;) {
     const page = await s3.listObjectVersions({ Bucket: bucket, Prefix: key, EncodingType: "url", ...markers });

@@ -3,7 +3,7 @@ import { beforeAll, beforeEach, expect, test } from "vitest";
 import { KeySecret } from "../../cli/keys/key-secret.js";
 import { createSecret, localStackUrl } from "../support/emulators.js";
 import { sidenote } from "../support/processes.js";
-import { Recorder } from "./handlers/recorder.js";
+import { Recorder } from "./lambda/recorder.js";
 
 const aws = new Recorder();
 let secret: string;

@@ -1,8 +1,8 @@
 // Fails each back-end call of a write in turn, in each way that it can fail, and then looks at what is left.
 import { isDeepStrictEqual } from "node:util";
 import { describe, expect, it } from "vitest";
-import type { Backends } from "../../lambda/annotations/ports.js";
-import { check } from "../../lambda/upkeep/check.js";
+import type { Backends } from "../../core/records/ports.js";
+import { check } from "../../core/upkeep/check.js";
 import { uniqueName } from "../support/emulators.js";
 import { findKeys } from "../support/find.js";
 import {
@@ -167,11 +167,11 @@ async function strikeEveryCall(stores: StoreFactory, scenario: Scenario, mishaps
 }
 
 /** Holds each payload back until the commit that names it has been made. */
-function recordsFirst({ records, payloads, origin }: Backends): Backends {
+function recordsFirst({ records, payloadStore, origin }: Backends): Backends {
   const held: (() => Promise<void>)[] = [];
   return {
     origin,
-    payloads: overriding(payloads, { put: async (...args) => void held.push(() => payloads.put(...args)) }),
+    payloadStore: overriding(payloadStore, { put: async (...args) => void held.push(() => payloadStore.put(...args)) }),
     records: overriding(records, {
       async update(...args) {
         const late = held.splice(0);

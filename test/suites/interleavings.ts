@@ -1,6 +1,6 @@
 // Races that are too narrow to meet by chance, played out step by step.
 import { describe, expect, it, onTestFinished, vi } from "vitest";
-import { S3Error } from "../../lambda/http/errors.js";
+import { S3Error } from "../../core/http/errors.js";
 import { pathOf, send } from "../support/raw.js";
 import {
   bypass,
@@ -120,8 +120,9 @@ export function interleavingSuite(stores: StoreFactory) {
     const rig = await startRig(stores, {
       alter: (backends) => ({
         ...backends,
-        payloads: overriding(backends.payloads, {
-          put: (...args) => (refusing ? Promise.reject(new S3Error("AccessDenied")) : backends.payloads.put(...args)),
+        payloadStore: overriding(backends.payloadStore, {
+          put: (...args) =>
+            refusing ? Promise.reject(new S3Error("AccessDenied")) : backends.payloadStore.put(...args),
         }),
       }),
     });

@@ -1,7 +1,8 @@
-// The contract of the Records and Payloads ports, which every adapter must meet.
+// The contract of the Records and PayloadStore ports, which every adapter must meet.
 import { beforeAll, describe, expect, it } from "vitest";
-import { type Annotation, type AnnotationSet, newId } from "../../lambda/annotations/model.js";
-import { allOf, type Payloads, type Records } from "../../lambda/annotations/ports.js";
+import { newId } from "../../core/common/ids.js";
+import type { Annotation, AnnotationSet } from "../../core/records/model.js";
+import { allOf, type PayloadStore, type Records } from "../../core/records/ports.js";
 import type { StoreFactory } from "../support/rig.js";
 
 function newSet(): AnnotationSet {
@@ -10,7 +11,7 @@ function newSet(): AnnotationSet {
     ...place,
     id: newId(),
     revision: newId(),
-    turnover: 0,
+    countChanges: 0,
     origin: "o",
     incarnation: "i",
     parentEtag: "e",
@@ -41,9 +42,9 @@ async function listed<Item>(items: AsyncIterable<Item>) {
 
 export function portSuite(stores: StoreFactory) {
   let records: Records;
-  let payloads: Payloads;
+  let payloadStore: PayloadStore;
   beforeAll(async () => {
-    ({ records, payloads } = await stores({ decide: () => undefined }));
+    ({ records, payloadStore } = await stores({ decide: () => undefined }));
   });
 
   async function holding(...annotations: Annotation[]) {
@@ -113,23 +114,23 @@ export function portSuite(stores: StoreFactory) {
     });
 
     it("swaps a note only from the text that is there", async () => {
-      expect(await records.swapNote("n", undefined, "1")).toBe(true);
-      expect([await records.swapNote("n", undefined, "2"), await records.swapNote("n", "0", "2")]).toEqual([
+      expect(await records.swapSetting("n", undefined, "1")).toBe(true);
+      expect([await records.swapSetting("n", undefined, "2"), await records.swapSetting("n", "0", "2")]).toEqual([
         false,
         false,
       ]);
-      expect([await records.swapNote("n", "1", "3"), await records.getNote("n")]).toEqual([true, "3"]);
+      expect([await records.swapSetting("n", "1", "3"), await records.getSetting("n")]).toEqual([true, "3"]);
     });
   });
 
   describe("Payloads", () => {
     it("stores, lists by prefix and deletes", async () => {
       const payload = { bytes: Buffer.from("hello"), md5: "5d41402abc4b2a76b9719d911017c592" };
-      for (const key of ["p/2", "p/1", "q/1"]) await payloads.put(key, payload, { algorithm: "AES256" });
-      expect(await payloads.get("p/1")).toEqual(payload.bytes);
-      expect(await listed(allOf((cursor) => payloads.list("p/", cursor)))).toEqual(["p/1", "p/2"]);
-      for (const _ of [1, 2]) await payloads.delete("p/1");
-      expect(await payloads.get("p/1")).toBeUndefined();
+      for (const key of ["p/2", "p/1", "q/1"]) await payloadStore.put(key, payload, { algorithm: "AES256" });
+      expect(await payloadStore.get("p/1")).toEqual(payload.bytes);
+      expect(await listed(allOf((cursor) => payloadStore.list("p/", cursor)))).toEqual(["p/1", "p/2"]);
+      for (const _ of [1, 2]) await payloadStore.delete("p/1");
+      expect(await payloadStore.get("p/1")).toBeUndefined();
     });
   });
 }

@@ -1,10 +1,11 @@
 import { describe, expect, it } from "vitest";
-import { type AnnotationSet, newId } from "../../lambda/annotations/model.js";
-import { createCore } from "../../lambda/core.js";
-import { S3Error } from "../../lambda/http/errors.js";
-import { check } from "../../lambda/upkeep/check.js";
-import { reindex } from "../../lambda/upkeep/reindex.js";
-import { noticeChange, sweep } from "../../lambda/upkeep/sweep.js";
+import { newId } from "../../core/common/ids.js";
+import { createCore } from "../../core/core.js";
+import { S3Error } from "../../core/http/errors.js";
+import type { AnnotationSet } from "../../core/records/model.js";
+import { check } from "../../core/upkeep/check.js";
+import { reindex } from "../../core/upkeep/reindex.js";
+import { noticeChange, sweep } from "../../core/upkeep/sweep.js";
 import {
   bypass,
   COMMIT,
@@ -35,8 +36,8 @@ async function annotated({ s3 }: Rig, input = {}) {
   return object;
 }
 
-const locate = ({ core }: Rig, { Bucket: bucket, Key: key }: ObjectAddress) =>
-  core.annotations.find({ object: { bucket, key }, terms: {} }, "a");
+const bound = ({ core }: Rig, { Bucket: bucket, Key: key }: ObjectAddress) =>
+  core.annotations.bindAndGet({ object: { bucket, key }, payerAndOwner: {} }, "a");
 
 export function upkeepSuite(stores: StoreFactory) {
   describe("the sweep", () => {
@@ -130,9 +131,9 @@ export function upkeepSuite(stores: StoreFactory) {
       );
       let stop = false;
       const records = overriding(rig.core.records, {
-        swapNote(name, expected, text) {
+        swapSetting(name, expected, text) {
           stop ||= name === "walk:sets";
-          return rig.core.records.swapNote(name, expected, text);
+          return rig.core.records.swapSetting(name, expected, text);
         },
       });
       const first = await sweep({ ...rig.core, records }, { graceMs: DAY_MS, shouldStop: () => stop });
@@ -157,7 +158,7 @@ export function upkeepSuite(stores: StoreFactory) {
     it("finds a wrong count, and mends it only when asked", async () => {
       const rig = await startRig(stores);
       const object = await annotated(rig);
-      const { slot } = await locate(rig, object);
+      const { slot } = await bound(rig, object);
       await rig.core.records.update(slot, [], ({ set }) => ({
         set: { ...(set as AnnotationSet), count: 1000, revision: newId() },
         writes: [],
@@ -183,7 +184,7 @@ export function upkeepSuite(stores: StoreFactory) {
       });
       await annotate(rig.s3, object, "lock");
       expect((await check({ ...rig.core, records: churning }, { repair: true })).problems).toEqual([]);
-      expect((await locate(rig, object)).set!.count).toBe(2);
+      expect((await bound(rig, object)).set!.count).toBe(2);
     });
 
     it.each(["missing", "altered"])(
@@ -191,10 +192,10 @@ export function upkeepSuite(stores: StoreFactory) {
       async (fault) => {
         const rig = await startRig(stores);
         const object = await annotated(rig);
-        const key = (await locate(rig, object)).annotation!.payload as string;
-        await rig.core.payloads.delete(key);
+        const key = (await bound(rig, object)).annotation!.payload as string;
+        await rig.core.payloadStore.delete(key);
         const forged = { bytes: Buffer.from("hello"), md5: "5d41402abc4b2a76b9719d911017c592" };
-        if (fault === "altered") await rig.core.payloads.put(key, forged, { algorithm: "AES256" });
+        if (fault === "altered") await rig.core.payloadStore.put(key, forged, { algorithm: "AES256" });
         expect((await check(rig.core, { repair: true })).problems).toMatchObject([
           { kind: `${fault}-payload`, name: "a", repaired: false },
         ]);
@@ -232,7 +233,7 @@ export function upkeepSuite(stores: StoreFactory) {
         await annotate(rig.s3, object, "a", '{"n":2}');
       });
       expect((await reindex(rig.coreWith({}))).updated).toBe(0);
-      expect((await locate(rig, object)).annotation!.fields).toEqual({ n: 2 });
+      expect((await bound(rig, object)).annotation!.fields).toEqual({ n: 2 });
       expect((await rig.inventory()).indexEntries).toBe(2);
     });
   });

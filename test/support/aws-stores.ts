@@ -4,10 +4,10 @@ import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
 import { DynamoDBClient, paginateScan } from "@aws-sdk/client-dynamodb";
 import { paginateListObjectsV2, S3Client } from "@aws-sdk/client-s3";
-import { S3_DEFAULTS } from "../../lambda/aws/clients.js";
-import { DynamoRecords } from "../../lambda/aws/dynamo-records.js";
-import { DynamoTable } from "../../lambda/aws/dynamo-table.js";
-import { S3Payloads } from "../../lambda/aws/s3-payloads.js";
+import { S3_DEFAULTS } from "../../stores/aws/clients.js";
+import { DynamoRecords } from "../../stores/dynamodb/records.js";
+import { DynamoTable } from "../../stores/dynamodb/table.js";
+import { S3Payloads } from "../../stores/s3/payloads.js";
 import { createTable, localStackUrl, uniqueName } from "./emulators.js";
 import { s3Client } from "./endpoint.js";
 import type { Fault, Gate, Inventory, StoreFactory } from "./rig.js";
@@ -103,7 +103,7 @@ export function awsStores(options: AwsStoreOptions = {}): StoreFactory {
     const config = { endpoint, maxAttempts: options.maxAttempts ?? 1, requestHandler: gatedHandler(gate, options) };
     return {
       records: new DynamoRecords(new DynamoTable(new DynamoDBClient(config), TableName)),
-      payloads: new S3Payloads(new S3Client({ ...S3_DEFAULTS, ...config }), Bucket),
+      payloadStore: new S3Payloads(new S3Client({ ...S3_DEFAULTS, ...config }), Bucket),
       inventory: () => inventoryOf(dynamo, TableName, s3, Bucket),
     };
   };

@@ -10,5 +10,5 @@ export function realFiles() {
       .map(({ name }) => [name, join(folder, name)] as const);
   const mebibyte = join(scratchFolder(), "mebibyte.txt");
   writeFileSync(mebibyte, "line of 16 \u20ac\r\n".repeat(65_536));
-  return new Map([...inFolder(ROOT), ...inFolder(join(ROOT, "lambda/auth")), ["mebibyte.txt", mebibyte]]);
+  return new Map([...inFolder(ROOT), ...inFolder(join(ROOT, "core/auth")), ["mebibyte.txt", mebibyte]]);
 }

@@ -2,18 +2,18 @@
 import { once } from "node:events";
 import type { AddressInfo } from "node:net";
 import { join } from "node:path";
-import type { Backends, Payloads, Records } from "../../lambda/annotations/ports.js";
-import { Keyring } from "../../lambda/auth/keys.js";
-import { type CoreOptions, createCore } from "../../lambda/core.js";
-import { S3Error } from "../../lambda/http/errors.js";
-import { createService, type RequestLog } from "../../lambda/service.js";
-import { sweep } from "../../lambda/upkeep/sweep.js";
-import { EmbeddedOrigin } from "../../local/embedded/origin.js";
-import { createFront } from "../../local/http-front.js";
-import { Database } from "../../local/sqlite/database.js";
-import { SqlitePayloads } from "../../local/sqlite/payloads.js";
-import { SqliteRecords } from "../../local/sqlite/records.js";
-import { ANNOTATION_MIGRATIONS } from "../../local/sqlite/schema.js";
+import { Keyring } from "../../core/auth/keys.js";
+import { type CoreOptions, createCore } from "../../core/core.js";
+import { S3Error } from "../../core/http/errors.js";
+import type { Backends, PayloadStore, Records } from "../../core/records/ports.js";
+import { createService, type RequestLog } from "../../core/service.js";
+import { sweep } from "../../core/upkeep/sweep.js";
+import { createFront } from "../../server/http-front.js";
+import { EmbeddedOrigin } from "../../stores/embedded/origin.js";
+import { Database } from "../../stores/sqlite/database.js";
+import { SqlitePayloads } from "../../stores/sqlite/payloads.js";
+import { SqliteRecords } from "../../stores/sqlite/records.js";
+import { ANNOTATION_MIGRATIONS } from "../../stores/sqlite/schema.js";
 import { CREDENTIALS, s3Client } from "./endpoint.js";
 import { onCleanUp, scratchFolder } from "./processes.js";
 
@@ -38,7 +38,7 @@ export interface Inventory {
 
 export interface GatedStores {
   records: Records;
-  payloads: Payloads;
+  payloadStore: PayloadStore;
   /** What is stored, counted without the adapters. */
   inventory(): Promise<Inventory>;
 }
@@ -68,7 +68,7 @@ export const sqliteStores: StoreFactory = async (gate) => {
   const rows = (table: string) => db.get<{ n: number }>(`SELECT count(*) AS n FROM ${table}`)!.n;
   return {
     records: gated(new SqliteRecords(db), gate),
-    payloads: gated(new SqlitePayloads(db, false), gate),
+    payloadStore: gated(new SqlitePayloads(db, false), gate),
     inventory: async () => ({
       sets: rows("sets"),
       annotations: rows("annotations"),
@@ -132,8 +132,8 @@ export function bypass(
     md5: "d41d8cd98f00b204e9800998ecf8427e",
     checksum: { algorithm: "CRC32", value: "AAAAAA==" },
   } as const;
-  const upload = { chunks: [], size: 0, algorithm: undefined, claimed: {}, digests };
-  return origin.answer({ operation, method: "", object: { bucket, key }, query: new Map(), headers: {}, upload });
+  const body = { chunks: [], size: 0, algorithm: undefined, claimed: {}, digests };
+  return origin.answer({ operation, method: "", object: { bucket, key }, query: new Map(), headers: {}, body });
 }
 
 export function overriding<Port extends object>(port: Port, methods: Partial<Port>): Port {

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from "vitest";
-import type { Grant } from "../../lambda/auth/grants.js";
-import { ROUTES } from "../../lambda/http/routes.js";
+import type { Grant } from "../../core/auth/grants.js";
+import { ROUTES } from "../../core/routing/routes.js";
 import { uniqueName } from "../support/emulators.js";
 import { findKeys, findPage } from "../support/find.js";
 import { send } from "../support/raw.js";

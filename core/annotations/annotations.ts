@@ -1,0 +1,183 @@
+import { compareUtf8 } from "../common/encoding.js";
+import { S3Error } from "../http/errors.js";
+import type { ObjectRef } from "../http/target.js";
+import { type Parent, type PayerAndOwner, sameEncryption } from "../objects/origin.js";
+import {
+  type Annotation,
+  type AnnotationSet,
+  belongsTo,
+  type Cause,
+  emptySet,
+  MAX_ANNOTATIONS,
+  type SetAddress,
+} from "../records/model.js";
+import type { Backends, SlotState } from "../records/ports.js";
+import { type Binder, type Binding, keepsChanging } from "./binder.js";
+import type { WriteMaker } from "./events.js";
+import { type Payload, type Payloads, requireFresh } from "./payloads.js";
+
+const MAX_ATTEMPTS = 8;
+
+export interface Target {
+  object: ObjectRef;
+  payerAndOwner: PayerAndOwner;
+}
+
+export interface WriteTarget extends Target {
+  name: string;
+  cause: Cause;
+  /** Throws if the parent may not be written to. */
+  checkParent(parent: Parent): void;
+  /** Throws if the annotation is not as the caller expects. It is asked again inside the commit. */
+  checkAnnotation(current: Annotation | undefined): void;
+}
+
+export interface Listing {
+  /** In order, and none within another. */
+  prefixes: readonly string[];
+  after?: string;
+  limit: number;
+}
+
+type Found = Binding & { annotation?: Annotation };
+
+/** The write protocol: payload first, under a key never used again, then one conditional commit. */
+export class Annotations {
+  constructor(
+    private readonly backends: Backends,
+    private readonly binder: Binder,
+    private readonly payloads: Payloads,
+    private readonly write: WriteMaker,
+  ) {}
+
+  async bindAndGet({ object, payerAndOwner }: Target, name: string): Promise<Found> {
+    const read = (set: SetAddress): Promise<Annotation | undefined> => this.backends.records.getAnnotation(set, name);
+    const { parent, slot, set, superseded, value } = await this.binder.bind(object, payerAndOwner, read);
+    return { parent, slot, set, superseded, annotation: value };
+  }
+
+  async bindAndList(
+    { object, payerAndOwner }: Target,
+    listing: Listing,
+  ): Promise<Binding & { annotations: Annotation[] }> {
+    const { prefixes, after, limit } = listing;
+    const unread = prefixes.filter((prefix) => !after || after.startsWith(prefix) || compareUtf8(after, prefix) < 0);
+    const { value = [], ...binding } = await this.binder.bind(object, payerAndOwner, (set) =>
+      Promise.all(
+        unread.map((prefix) =>
+          this.backends.records.listAnnotations(set, {
+            prefix,
+            after: after?.startsWith(prefix) ? after : undefined,
+            limit,
+          }),
+        ),
+      ),
+    );
+    return { ...binding, annotations: value.flat().slice(0, limit) };
+  }
+
+  /** If the commit fails or its answer is lost, the payload stays. Only the sweep can tell that no record names it. */
+  async put(target: WriteTarget, payload: Payload): Promise<{ parent: Parent; annotation: Annotation }> {
+    const { name, cause } = target;
+    let stored: Annotation | undefined;
+
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const found = await this.bindForPut(target);
+      const { parent, slot } = found;
+      if (!stored || !sameEncryption(stored.encryption, parent.encryption)) {
+        stored = await this.payloads.save(slot.objectId, name, payload, parent.encryption);
+      }
+      const annotation = stored;
+      let parentChanged = false;
+
+      await this.backends.records.update(
+        slot,
+        [name],
+        (state) => {
+          const set = this.setToWrite(found, state.set);
+          parentChanged = set === undefined;
+          if (!set) return undefined;
+          const before = set === state.set ? state.annotations.get(name) : undefined;
+          // An earlier try was committed, and its answer lost.
+          if (before?.revision === annotation.revision) return undefined;
+          target.checkAnnotation(before);
+          requireRoom(set, before);
+          requireFresh(annotation);
+          const count = set.count + (before ? 0 : 1);
+          return { set: { ...set, count }, writes: [this.write(parent, cause, before, annotation)] };
+        },
+        stateOf(found),
+      );
+      if (!parentChanged) return { parent, annotation };
+    }
+    throw keepsChanging();
+  }
+
+  async remove(target: WriteTarget): Promise<Parent> {
+    const { name, cause } = target;
+    const found = await this.bindAndGet(target, name);
+    const { parent } = found;
+    target.checkParent(parent);
+    target.checkAnnotation(found.annotation);
+    if (!found.annotation) return parent;
+
+    await this.backends.records.update(
+      found.slot,
+      [name],
+      ({ set, annotations }) => {
+        const before = set?.id === found.set?.id ? annotations.get(name) : undefined;
+        target.checkAnnotation(before);
+        if (!set || !before) return undefined;
+        return { set: { ...set, count: set.count - 1 }, writes: [this.write(parent, cause, before, undefined)] };
+      },
+      stateOf(found),
+    );
+    return parent;
+  }
+
+  /** The object's set, made now if it has none. */
+  async ensureSet({ object, payerAndOwner }: Target): Promise<Binding & { set: AnnotationSet }> {
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const binding = await this.binder.bind(object, payerAndOwner);
+      if (binding.set) return { ...binding, set: binding.set };
+      await this.backends.records.update(binding.slot, [], (state) => {
+        const set = this.setToWrite(binding, state.set);
+        return set && set !== state.set ? { set, writes: [] } : undefined;
+      });
+    }
+    throw keepsChanging();
+  }
+
+  /** Refuses now what the commit would refuse, so that no payload is stored for nothing. */
+  private async bindForPut(target: WriteTarget): Promise<Found> {
+    const found = await this.bindAndGet(target, target.name);
+    const { parent, slot, set } = found;
+    target.checkParent(parent);
+    // The count and the record were separate reads. Before refusing a full set, read both as of one moment.
+    if (set && set.count >= MAX_ANNOTATIONS && !found.annotation) {
+      const state = await this.backends.records.getState(slot, [target.name]);
+      found.annotation = state.annotations.get(target.name);
+      found.set = { ...set, count: state.set?.id === set.id ? state.set.count : 0 };
+    }
+    target.checkAnnotation(found.annotation);
+    if (found.set) requireRoom(found.set, found.annotation);
+    return found;
+  }
+
+  /** The set to write into, given what the slot holds now. Undefined if the object must be bound again first. */
+  private setToWrite({ parent, set, superseded }: Binding, inSlot?: AnnotationSet): AnnotationSet | undefined {
+    if (set) return inSlot?.revision === set.revision ? inSlot : undefined;
+    if (!inSlot || inSlot.revision === superseded?.revision) {
+      return emptySet(parent, this.backends.origin.idOf(parent.bucket));
+    }
+    return belongsTo(inSlot, parent) && !inSlot.carry ? inSlot : undefined;
+  }
+}
+
+function requireRoom(set: AnnotationSet, replaced: Annotation | undefined): void {
+  if (!replaced && set.count >= MAX_ANNOTATIONS) throw new S3Error("AnnotationLimitExceeded");
+}
+
+function stateOf({ set, superseded, annotation }: Found): SlotState {
+  return { set: set ?? superseded, annotations: new Map(annotation ? [[annotation.name, annotation]] : []) };
+}

@@ -1,0 +1,212 @@
+import { LRUCache } from "lru-cache";
+import { newId } from "../common/ids.js";
+import { S3Error } from "../http/errors.js";
+import type { ObjectRef } from "../http/target.js";
+import { etagIsMd5, isGone, NULL_VERSION, type Parent, type PayerAndOwner, versionOf } from "../objects/origin.js";
+import {
+  type AnnotationSet,
+  belongsTo,
+  type Carry,
+  emptySet,
+  objectIdOf,
+  type PendingCopy,
+  type SetAddress,
+  type Slot,
+  slotOf,
+} from "../records/model.js";
+import type { Backends } from "../records/ports.js";
+import type { Carrier } from "./carrier.js";
+
+const MAX_ATTEMPTS = 12;
+const REMEMBERED_OBJECTS = 20_000;
+
+export interface Binding {
+  parent: Parent;
+  slot: Slot;
+  /** The parent's set, if it has one. */
+  set?: AnnotationSet;
+  /** The set in the slot, if the origin has since said that its incarnation is over. */
+  superseded?: AnnotationSet;
+}
+
+/** A copy that this process has just made, and the ETag that the origin gave its result. */
+export interface OwnCopy {
+  carry: Carry;
+  etag: string;
+}
+
+/**
+ * Binds an object version, as the origin describes it now, to its set. Binding may write, even for a GET: it first
+ * finishes any interrupted copy whose annotations the object is waiting for.
+ */
+export class Binder {
+  /** The set that each object had last time. It lets a read start early, and is never trusted by itself. */
+  private readonly lastSeen = new LRUCache<string, { version: string; setId?: string }>({
+    // By size, since `max` would allocate all of it during a cold start.
+    maxSize: REMEMBERED_OBJECTS,
+    sizeCalculation: () => 1,
+  });
+
+  constructor(
+    private readonly backends: Backends,
+    private readonly carrier: Carrier,
+  ) {}
+
+  /** Binds the object and reads from its set: in one round trip if it is as it was last seen. */
+  async bind<Value>(
+    object: ObjectRef,
+    payerAndOwner: PayerAndOwner,
+    read?: (set: SetAddress) => Promise<Value>,
+  ): Promise<Binding & { value?: Value }> {
+    const objectId = objectIdOf(object);
+    const memoryKey = objectId + (object.versionId ?? "");
+    const { version = versionOf(object), setId } = this.lastSeen.get(memoryKey) ?? {};
+
+    const [parent, earlyLook, earlyValue] = await Promise.all([
+      this.backends.origin.describe(object, payerAndOwner),
+      this.look({ objectId, version }, setId !== undefined),
+      setId === undefined ? undefined : read?.({ objectId, id: setId }),
+    ]);
+    const slot = { objectId, version: versionOf(parent) };
+    const { set, pending } = slot.version === version ? earlyLook : await this.look(slot, false);
+    const plain = set ? belongsTo(set, parent) && !set.carry : pending?.length === 0;
+    const binding = plain ? { parent, slot, set } : await this.bindCarefully(object, payerAndOwner, slot.version);
+
+    const found = binding.set;
+    if (found?.id !== setId || binding.slot.version !== version) {
+      this.lastSeen.set(memoryKey, { version: binding.slot.version, setId: found?.id });
+    }
+    return Object.assign(binding, { value: found && (found.id === setId ? earlyValue : await read?.(found)) });
+  }
+
+  /**
+   * Binds the current object, and returns it if `setId` is still its set. A find asks this once of many objects, so
+   * nothing is remembered.
+   */
+  async bindIfStill(object: ObjectRef, payerAndOwner: PayerAndOwner, setId: string): Promise<Parent | undefined> {
+    const { origin, records } = this.backends;
+    const objectId = objectIdOf(object);
+    const [parent, unversioned] = await Promise.all([
+      origin.describe(object, payerAndOwner),
+      records.getSet({ objectId, version: NULL_VERSION }),
+    ]);
+    const set = versionOf(parent) === NULL_VERSION ? unversioned : await records.getSet(slotOf(parent));
+    if (set && belongsTo(set, parent) && !set.carry) return set.id === setId ? parent : undefined;
+    // Only an unfinished copy could still give this object a set. Without one, the index entry is simply stale.
+    if (!set?.carry && (await records.pendingCopies(objectId)).length === 0) {
+      const now = await records.getSet(slotOf(parent));
+      if (now?.revision === set?.revision) return undefined;
+    }
+    const binding = await this.bindCarefully(object, payerAndOwner, versionOf(parent));
+    return binding.set?.id === setId ? binding.parent : undefined;
+  }
+
+  private async look(slot: Slot, expectsSet: boolean): Promise<{ set?: AnnotationSet; pending?: PendingCopy[] }> {
+    const { records } = this.backends;
+    const [set, pending] = await Promise.all([
+      records.getSet(slot),
+      expectsSet ? undefined : records.pendingCopies(slot.objectId),
+    ]);
+    return { set, pending };
+  }
+
+  /**
+   * Binds step by step, finishing any copy that it meets. The order matters: read the set, ask the origin, look for a
+   * pending copy, and read the set again. If the set has not changed in all that time, and the origin named another
+   * incarnation, then no copy under way can still move it to the new object.
+   */
+  async bindCarefully(
+    object: ObjectRef,
+    payerAndOwner: PayerAndOwner,
+    likelyVersion: string,
+    own?: OwnCopy,
+  ): Promise<Binding> {
+    const { origin, records } = this.backends;
+    let slot = { objectId: objectIdOf(object), version: likelyVersion };
+    let unclaimed = own;
+
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const set = await records.getSet(slot);
+      const parent = await origin.describe(object, payerAndOwner);
+      if (versionOf(parent) !== slot.version) {
+        slot = { ...slot, version: versionOf(parent) };
+        continue;
+      }
+      const bound = belongsTo(set, parent);
+      if (bound && set?.carry) {
+        await this.carrier.finish(set, set.carry, parent);
+        continue;
+      }
+      if (own && set?.failedCopy === own.carry.cause.requestId) {
+        throw new S3Error("InternalError", { message: "The object was copied, but not all of its annotations were." });
+      }
+      if (unclaimed?.etag === parent.etag) {
+        if (await this.attach(slot, set, parent, unclaimed.carry)) unclaimed = undefined;
+        continue;
+      }
+      if (bound) return { parent, slot, set };
+
+      const copy = await this.copyThatMade(parent, object, payerAndOwner, set);
+      if (copy) await this.attach(slot, set, parent, copy.carry);
+      else if ((await records.getSet(slot))?.revision === set?.revision) return { parent, slot, superseded: set };
+    }
+    throw keepsChanging();
+  }
+
+  /** Gives the parent a set with the carry on it. False if the slot no longer holds `seen`. */
+  private async attach(slot: Slot, seen: AnnotationSet | undefined, parent: Parent, carry: Carry): Promise<boolean> {
+    const { origin, records } = this.backends;
+    // Another call has attached a carry already: it recognised this copy, or it was a later copy of the same bytes.
+    if (belongsTo(seen, parent) && seen?.copiedFrom !== undefined && seen.id !== carry.from.id) return true;
+    const change = await records.update(slot, [], ({ set }) => {
+      if (set?.revision !== seen?.revision) return undefined;
+      if (set?.id === carry.from.id) {
+        const moved = { ...set, incarnation: parent.incarnation, parentEtag: parent.etag };
+        return { set: { ...moved, carry, revision: newId() }, writes: [] };
+      }
+      const target = set && belongsTo(set, parent) ? set : emptySet(parent, origin.idOf(parent.bucket));
+      return { set: { ...target, carry, copiedFrom: carry.from.id, revision: newId() }, writes: [] };
+    });
+    return change !== undefined;
+  }
+
+  private async copyThatMade(
+    parent: Parent,
+    object: ObjectRef,
+    payerAndOwner: PayerAndOwner,
+    inSlot: AnnotationSet | undefined,
+  ): Promise<PendingCopy | undefined> {
+    const pending = await this.backends.records.pendingCopies(objectIdOf(parent));
+    const copy = pending.find((candidate) => couldHaveMade(candidate, parent, inSlot));
+    // An older version can look just like the result, so only the current one is taken for it.
+    return copy && (object.versionId === undefined || (await this.isCurrent(parent, payerAndOwner))) ? copy : undefined;
+  }
+
+  private async isCurrent(parent: Parent, payerAndOwner: PayerAndOwner): Promise<boolean> {
+    try {
+      const current = await this.backends.origin.describe({ bucket: parent.bucket, key: parent.key }, payerAndOwner);
+      return versionOf(current) === versionOf(parent);
+    } catch (error) {
+      if (isGone(error)) return false;
+      throw error;
+    }
+  }
+}
+
+/** Whether the object, as it is now, could be the result of this interrupted copy onto its own key. */
+function couldHaveMade(copy: PendingCopy, parent: Parent, inSlot: AnnotationSet | undefined): boolean {
+  const version = versionOf(parent);
+  const hasSourceSize = copy.size === parent.size;
+  const mayHaveSourceBytes = copy.md5 === undefined || copy.md5 === parent.etag || !etagIsMd5(parent);
+  const isNewEnough = parent.lastModified >= copy.notBefore;
+  const isOldEnough = parent.lastModified <= copy.notAfter;
+  const isNotTheReplaced = copy.replaces?.version !== version || copy.replaces.incarnation !== parent.incarnation;
+  // A copy makes a new version, except in place. There the source's set must still be in the slot, to move with it.
+  const isNotTheSource =
+    copy.sourceVersion !== version || (version === NULL_VERSION && inSlot?.id === copy.carry.from.id);
+  return hasSourceSize && mayHaveSourceBytes && isNewEnough && isOldEnough && isNotTheReplaced && isNotTheSource;
+}
+
+export function keepsChanging(): S3Error {
+  return new S3Error("SlowDown", { message: "The object changed while the request was under way. Try again." });
+}

@@ -1,0 +1,82 @@
+import { hash } from "node:crypto";
+import { newId } from "../common/ids.js";
+import type { Digests } from "../http/body.js";
+import { S3Error } from "../http/errors.js";
+import type { Encryption } from "../objects/origin.js";
+import type { Annotation, Fields, SetAddress } from "../records/model.js";
+import type { Backends } from "../records/ports.js";
+import type { StoreIdentity } from "../records/settings.js";
+
+export const MAX_INLINE_PAYLOAD_BYTES = 16 * 1024;
+
+export type Payload = Digests & { bytes: Buffer };
+
+/** The values to index for a payload, or undefined if its name is not searchable. */
+export type FieldReader = (name: string, payload: Buffer) => Promise<Fields | undefined>;
+
+export interface Loaded {
+  annotation: Annotation;
+  bytes: Buffer;
+}
+
+/** The store has lost or changed a payload. Nothing that Sidenote does leads here. */
+export class DamagedPayload extends S3Error {
+  constructor(readonly fault: "missing" | "altered") {
+    super("InternalError", { message: `The stored payload is ${fault}. Run sidenote check.` });
+  }
+}
+
+/** Far less than the shortest grace period, so the sweep cannot have taken a payload that is this young. */
+const COMMIT_WITHIN_MS = 5 * 60_000;
+
+/** A process can be frozen, as Lambda does between invocations, and wake after the sweep has taken its payload. */
+export function requireFresh({ lastModified: storedAt }: Annotation): void {
+  if (Date.now() - storedAt > COMMIT_WITHIN_MS) {
+    throw new S3Error("SlowDown", { message: "The write took too long to commit. Try again." });
+  }
+}
+
+/** Saves a payload in its record or in the payload store, and loads it again with its MD5 checked. */
+export class Payloads {
+  constructor(
+    private readonly backends: Backends,
+    private readonly identity: () => Promise<StoreIdentity>,
+    private readonly fieldsOf: FieldReader,
+    private readonly inlinePayloadBytes: number,
+  ) {}
+
+  /** What every payload key of this store begins with. An object id follows. */
+  async keyPrefix(): Promise<string> {
+    return `payloads/${(await this.identity()).id}/`;
+  }
+
+  /** Makes the payload durable, and returns the record that is yet to be committed. */
+  async save(objectId: string, name: string, payload: Payload, encryption: Encryption): Promise<Annotation> {
+    const { bytes, md5: etag, checksum } = payload;
+    this.backends.payloadStore.requireSupport(encryption);
+    const [prefix, fields] = await Promise.all([this.keyPrefix(), this.fieldsOf(name, bytes)]);
+    const revision = newId();
+    // Content under a KMS key lives only where that key guards it.
+    const inline = bytes.length <= this.inlinePayloadBytes && encryption.algorithm === "AES256";
+    const key = `${prefix}${objectId}/${revision}`;
+    const [size, lastModified] = [bytes.length, Date.now()];
+    if (!inline) await this.backends.payloadStore.put(key, payload, encryption);
+    return { name, revision, size, etag, checksum, encryption, lastModified, payload: inline ? bytes : key, fields };
+  }
+
+  /** The payload with its record. If the record was replaced and swept meanwhile, that is a newer one, or none. */
+  async load(set: SetAddress, seen: Annotation): Promise<Loaded | undefined> {
+    let annotation: Annotation | undefined = seen;
+    while (annotation) {
+      const { payload, etag, name }: Annotation = annotation;
+      const bytes = typeof payload === "string" ? await this.backends.payloadStore.get(payload) : payload;
+      if (bytes) {
+        if (hash("md5", bytes, "hex") !== etag) throw new DamagedPayload("altered");
+        return { annotation, bytes };
+      }
+      annotation = await this.backends.records.getAnnotation(set, name);
+      if (annotation?.payload === payload) throw new DamagedPayload("missing");
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,82 @@
+import { S3Error } from "../http/errors.js";
+import type { Headers } from "../http/message.js";
+import type { ObjectRef } from "../http/target.js";
+import type { S3Request } from "../routing/request.js";
+import { pick } from "./headers.js";
+import { asksToBypassGovernance } from "./locks.js";
+import type { ObjectOperation, OriginRequest, PayerAndOwner } from "./origin.js";
+
+const sseC = (prefix: string): string[] =>
+  ["algorithm", "key", "key-md5"].map((part) => `${prefix}-server-side-encryption-customer-${part}`);
+const CONDITIONS = ["if-match", "if-none-match", "if-modified-since", "if-unmodified-since"];
+export const SOURCE_CONDITIONS = CONDITIONS.map((condition) => `x-amz-copy-source-${condition}`);
+
+/** Headers that may go with any call. The rest are added by the operation that has checked them, or dropped. */
+const PASSED_ON = [
+  ...CONDITIONS,
+  ...SOURCE_CONDITIONS,
+  ...sseC("x-amz"),
+  ...sseC("x-amz-copy-source"),
+  "range",
+  "x-amz-bucket-object-lock-enabled",
+  "x-amz-bucket-object-lock-token",
+  "x-amz-checksum-mode",
+  "x-amz-copy-source-range",
+  "x-amz-expected-bucket-owner",
+  "x-amz-request-payer",
+  "x-amz-source-expected-bucket-owner",
+];
+
+/** Refused, since ignoring one would change the request's meaning, and an ACL would be granted with our rights. */
+const UNSUPPORTED = /^x-amz-(grant-.*|write-offset-bytes|if-match-(size|last-modified-time|initiated-time))$/;
+const HARMLESS_ACLS = ["private", "bucket-owner-full-control"];
+
+export const SOURCE_OWNER = "x-amz-source-expected-bucket-owner";
+
+export function payerAndOwnerOf(
+  { headers }: { headers: Headers },
+  ownerHeader = "x-amz-expected-bucket-owner",
+): PayerAndOwner {
+  return {
+    requesterPays: headers["x-amz-request-payer"]?.toLowerCase() === "requester",
+    expectedOwner: headers[ownerHeader],
+  };
+}
+
+/** The request as the origin may see it, with what its operation adds. */
+export function forOrigin(
+  request: S3Request,
+  added: Partial<Pick<OriginRequest, "headers" | "xml" | "body">> = {},
+): OriginRequest {
+  const { route, method, object, query, headers } = request;
+  refuseUnsupportedHeaders(headers);
+  return {
+    ...added,
+    operation: route.operation as ObjectOperation,
+    method,
+    object,
+    query: new Map([...query].filter(([name]) => route.parameters.has(name))),
+    headers: { ...pick(headers, PASSED_ON), ...added.headers },
+  };
+}
+
+function refuseUnsupportedHeaders(headers: Headers): void {
+  for (const name in headers) {
+    const grantsAccess = name === "x-amz-acl" && !HARMLESS_ACLS.includes(headers[name] ?? "private");
+    if (grantsAccess || UNSUPPORTED.test(name)) {
+      throw new S3Error("NotImplemented", {
+        message: `Sidenote does not implement ${name}.`,
+        fields: { Header: name },
+      });
+    }
+  }
+}
+
+/** Whether governance retention yields: the caller asked, and may. */
+export function bypassesGovernance({ headers, permissions }: S3Request, object: ObjectRef): boolean {
+  return asksToBypassGovernance(headers) && permissions.allows("s3:BypassGovernanceRetention", object);
+}
+
+export function bypassHeader(bypass: boolean): Headers {
+  return bypass ? { "x-amz-bypass-governance-retention": "true" } : {};
+}

@@ -1,0 +1,109 @@
+import type { CheckedBody } from "../http/body.js";
+import { hasCode, S3Error } from "../http/errors.js";
+import type { Headers, HttpResponse } from "../http/message.js";
+import type { ObjectRef, Query } from "../http/target.js";
+import type { OperationName } from "../routing/routes.js";
+
+/** The version id of an object that was written while versioning was off or suspended. */
+export const NULL_VERSION = "null";
+
+export const MAX_PARTS = 10_000;
+
+export interface Encryption {
+  algorithm: "AES256" | "aws:kms" | "aws:kms:dsse";
+  kmsKeyId?: string;
+  bucketKeyEnabled?: boolean;
+}
+
+export interface Retention {
+  mode: "GOVERNANCE" | "COMPLIANCE";
+  /** Epoch milliseconds. */
+  until: number;
+}
+
+/** An object version as its origin describes it. */
+export interface Parent {
+  bucket: string;
+  key: string;
+  /** As the origin reports it: undefined in a bucket that has never had versioning. */
+  versionId: string | undefined;
+  /** Tells this write of the version from any other. Only the `null` version is ever written twice. */
+  incarnation: string;
+  /** Unquoted. */
+  etag: string;
+  size: number;
+  /** Epoch milliseconds. */
+  lastModified: number;
+  /** SSE-S3 for an object that has none. */
+  encryption: Encryption;
+  retention?: Retention;
+  legalHold: boolean;
+  requestCharged: boolean;
+}
+
+/** The caller's Requester Pays and expected-owner headers, which the origin checks. */
+export interface PayerAndOwner {
+  requesterPays?: boolean;
+  expectedOwner?: string;
+}
+
+export type ObjectOperation = Exclude<OperationName, `${string}Annotation${"" | "s"}`>;
+
+/** An allow-listed object call, authorised and validated, in S3's own terms. */
+export interface OriginRequest {
+  operation: ObjectOperation;
+  method: string;
+  object: ObjectRef;
+  /** Only the parameters of the operation's route. */
+  query: Query;
+  /** Only allow-listed headers. User metadata is ASCII, and the origin keeps it as it comes. */
+  headers: Headers;
+  /** The body of an operation that takes XML: verified, and written afresh in UTF-8. */
+  xml?: Buffer;
+  /** The body of PutObject or UploadPart. Nothing may be committed unless its chunks end without throwing. */
+  body?: CheckedBody & { size: number };
+}
+
+/** The store that owns the user's objects. */
+export interface Origin {
+  /** Tells origins apart, so that clean-up never asks one origin about objects that another holds. */
+  idOf(bucket: string): string;
+
+  /**
+   * Throws `NoSuchBucket`, `NoSuchKey` or `NoSuchVersion` only on the origin's definite word, `MethodNotAllowed` for a
+   * delete marker named by version, and `CustomerKeyError` for an SSE-C object.
+   */
+  describe(object: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Parent>;
+
+  /** Throws a refusal. Below status 500 it means that nothing changed. Only GetObject answers with a stream. */
+  answer(request: OriginRequest): Promise<HttpResponse>;
+}
+
+export const versionOf = ({ versionId }: { versionId?: string }): string => versionId ?? NULL_VERSION;
+
+export function isGone(error: unknown): boolean {
+  return hasCode(error, "NoSuchBucket", "NoSuchKey", "NoSuchVersion");
+}
+
+export class CustomerKeyError extends S3Error {
+  constructor() {
+    super("InvalidRequest", { message: "An object under a customer-provided key (SSE-C) cannot have annotations." });
+  }
+}
+
+export function sameEncryption(left: Encryption, right: Encryption): boolean {
+  return (
+    left.algorithm === right.algorithm &&
+    left.kmsKeyId === right.kmsKeyId &&
+    !left.bucketKeyEnabled === !right.bucketKeyEnabled
+  );
+}
+
+/** Under a KMS key, or after a multipart upload, the same bytes can have any ETag. */
+export function etagIsMd5({ etag, encryption }: Parent): boolean {
+  return encryption.algorithm === "AES256" && !etag.includes("-");
+}
+
+export function mustAgreeToPay(): S3Error {
+  return new S3Error("AccessDenied", { message: "The bucket is Requester Pays: send x-amz-request-payer: requester." });
+}

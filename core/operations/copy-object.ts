@@ -1,0 +1,142 @@
+import { type Binding, keepsChanging } from "../annotations/binder.js";
+import { commonPrefixes } from "../annotations/rules.js";
+import { getAnnotationAction } from "../auth/actions.js";
+import type { Core } from "../core.js";
+import { algorithmNamedBy } from "../http/checksums.js";
+import { hasCode, S3Error } from "../http/errors.js";
+import { type Headers, type HttpResponse, quoted } from "../http/message.js";
+import { formatCopySource, type ObjectRef } from "../http/target.js";
+import { forOrigin, payerAndOwnerOf, SOURCE_CONDITIONS, SOURCE_OWNER } from "../objects/forwarding.js";
+import { directive } from "../objects/headers.js";
+import { authorisedCopySource, newObjectHeaders } from "../objects/new-object.js";
+import { CustomerKeyError, NULL_VERSION, type OriginRequest, type Parent } from "../objects/origin.js";
+import { resultEtag, writtenVersion } from "../objects/results.js";
+import type { AnnotationSet, Carry, PendingCopy } from "../records/model.js";
+import { EVERY_NAME } from "../records/ports.js";
+import type { S3Request } from "../routing/request.js";
+import { causeOf } from "./annotation-request.js";
+import type { Operation } from "./operation.js";
+import { endReplaced } from "./overwrite.js";
+
+type Annotated = Binding & { set: AnnotationSet };
+
+export const copyObject: Operation = async (request, core) => {
+  const { origin, lifecycle } = core;
+  const { headers, object: target } = request;
+  const source = authorisedCopySource(request);
+  const annotationDirective =
+    directive(headers, "x-amz-object-annotation-directive", ["COPY", "EXCLUDE"]) ??
+    directive(headers, "x-amz-annotation-directive", ["COPY", "EXCLUDE"]);
+  const call = forOrigin(request, {
+    headers: {
+      ...newObjectHeaders(request),
+      "x-amz-copy-source": formatCopySource(source),
+      "x-amz-metadata-directive": directive(headers, "x-amz-metadata-directive", ["COPY", "REPLACE"]),
+      // For a store that has annotations of its own, which are not to be carried either.
+      "x-amz-object-annotation-directive": annotationDirective === "EXCLUDE" ? annotationDirective : undefined,
+      "x-amz-tagging-directive": directive(headers, "x-amz-tagging-directive", ["COPY", "REPLACE"]),
+    },
+  });
+
+  const from = annotationDirective === "EXCLUDE" ? undefined : await annotatedSource(request, source, core);
+  const carry = from && (await plannedCarry(request, source, from.set, core));
+  const ontoItself = from && carry && isSameKey(source, target);
+  const replaced = await lifecycle.beforeOverwrite(target, { ontoItself });
+  const pending = ontoItself ? await recordPendingCopy(request, source, from.parent, carry, core) : undefined;
+
+  const pin = from && pinTo(from.parent, call);
+  let response: HttpResponse;
+  try {
+    response = await origin.answer({ ...call, headers: { ...call.headers, ...pin } });
+  } catch (error) {
+    // After a 5xx or a time-out the copy may still have been made, so its pending record must stay.
+    if (pending && error instanceof S3Error && error.status < 500) await lifecycle.forgetCopy(pending);
+    if (!pin || !hasCode(error, "PreconditionFailed")) throw error;
+    // Either our pin or the caller's own condition failed. If the source has not changed, it was the caller's.
+    const now = await lifecycle.bindIfPresent(source, payerAndOwnerOf(request, SOURCE_OWNER));
+    throw now?.parent.etag === from.parent.etag && hasAny(headers, ["if-match", "if-none-match"])
+      ? error
+      : keepsChanging();
+  }
+
+  if (replaced?.id !== from?.set.id) await endReplaced(target, replaced, response, core);
+  const result = { ...target, ...writtenVersion(response) };
+  if (carry) await lifecycle.afterCopy(result, payerAndOwnerOf(request), { carry, etag: resultEtag(response) });
+  if (pending) await lifecycle.forgetCopy(pending);
+  return response;
+};
+
+const isSameKey = (left: ObjectRef, right: ObjectRef): boolean =>
+  left.bucket === right.bucket && left.key === right.key;
+
+const hasAny = (headers: Headers, names: string[]): boolean => names.some((name) => headers[name] !== undefined);
+
+const asksForCustomerKey = ({ headers }: S3Request): boolean =>
+  headers["x-amz-server-side-encryption-customer-algorithm"] !== undefined;
+
+/** The source and its set, if there is anything to carry. */
+async function annotatedSource(request: S3Request, source: ObjectRef, core: Core): Promise<Annotated | undefined> {
+  const payerAndOwner = payerAndOwnerOf(request, SOURCE_OWNER);
+  let binding: Binding;
+  try {
+    binding = await core.binder.bind(source, payerAndOwner);
+  } catch (error) {
+    // The origin has the right answer for an SSE-C source, and for a delete marker.
+    if (error instanceof CustomerKeyError || hasCode(error, "MethodNotAllowed")) return undefined;
+    throw error;
+  }
+  if (binding.set && binding.set.count > 0) return { ...binding, set: binding.set };
+  // An annotation that is put during a copy in place must survive it, so it needs a set to move with.
+  const inPlace = isSameKey(source, request.object) && binding.slot.version === NULL_VERSION;
+  return inPlace && !asksForCustomerKey(request)
+    ? core.annotations.ensureSet({ object: source, payerAndOwner })
+    : undefined;
+}
+
+/** Refuses, before the object is touched, a copy whose annotations could not all follow it. */
+async function plannedCarry(request: S3Request, source: ObjectRef, set: AnnotationSet, core: Core): Promise<Carry> {
+  const { headers, permissions, object: target } = request;
+  const remedy = "To copy the object without them, send x-amz-object-annotation-directive: EXCLUDE.";
+  const get = getAnnotationAction(source);
+  const namePrefixes = commonPrefixes(
+    permissions.namePrefixes(get, source),
+    permissions.namePrefixes("s3:PutObjectAnnotation", target),
+  );
+
+  if (set.count > 0) {
+    if (asksForCustomerKey(request)) {
+      throw new S3Error("InvalidRequest", {
+        message: `The source has annotations, and an SSE-C object cannot. ${remedy}`,
+      });
+    }
+    if (headers["x-amz-server-side-encryption"]?.startsWith("aws:kms"))
+      core.payloadStore.requireSupport({ algorithm: "aws:kms" });
+    const names = namePrefixes.includes("") ? [] : await core.records.listAnnotations(set, EVERY_NAME);
+    if (names.some(({ name }) => !namePrefixes.some((prefix) => name.startsWith(prefix)))) {
+      const message = `The copy needs ${get} on each annotation of the source, and s3:PutObjectAnnotation on the target.`;
+      throw new S3Error("AccessDenied", { message: `${message} ${remedy}` });
+    }
+  }
+  const algorithm = algorithmNamedBy(headers, "x-amz-checksum-algorithm");
+  return { from: { objectId: set.objectId, id: set.id }, namePrefixes, algorithm, cause: causeOf(request) };
+}
+
+async function recordPendingCopy(
+  request: S3Request,
+  named: ObjectRef,
+  source: Parent,
+  carry: Carry,
+  core: Core,
+): Promise<PendingCopy> {
+  const current =
+    named.versionId === undefined
+      ? source
+      : (await core.lifecycle.bindIfPresent(request.object, payerAndOwnerOf(request)))?.parent;
+  return core.lifecycle.beforeSelfCopy(source, current, carry);
+}
+
+/** A condition that copies the very object whose annotations will follow, and not one that has since taken its place. */
+function pinTo(source: Parent, { headers }: OriginRequest): Headers | undefined {
+  // S3 lets if-match override a date condition, so ours is left out when the caller has sent conditions of its own.
+  return hasAny(headers, SOURCE_CONDITIONS) ? undefined : { "x-amz-copy-source-if-match": quoted(source.etag) };
+}

@@ -1,0 +1,79 @@
+import pMap from "p-map";
+import { S3Error } from "../http/errors.js";
+import type { ObjectRef } from "../http/target.js";
+import { malformedXml, type XmlNode } from "../http/xml-reader.js";
+import { type XmlContent, xmlDocument, xmlResponse } from "../http/xml-writer.js";
+import { readXmlBody } from "../objects/bodies.js";
+import { bypassesGovernance, bypassHeader, forOrigin } from "../objects/forwarding.js";
+import { answerXml } from "../objects/results.js";
+import type { S3Request } from "../routing/request.js";
+import type { Operation } from "./operation.js";
+
+const MAX_KEYS = 1000;
+const MAX_XML_BYTES = 2 * 1024 * 1024;
+const KEYS_AT_ONCE = 16;
+
+interface Entry {
+  object: ObjectRef;
+  node: XmlNode;
+}
+
+export const deleteObjects: Operation = async (request, { origin, lifecycle }) => {
+  const document = (await readXmlBody(request, "Delete", MAX_XML_BYTES)).only("Object", "Quiet");
+  const entries = document.all("Object").map((node) => entryOf(request.object.bucket, node));
+  if (entries.length < 1 || entries.length > MAX_KEYS) throw malformedXml(`<Delete> names 1 to ${MAX_KEYS} objects.`);
+  const quiet = isTrue(document.optional("Quiet"));
+
+  const isAllowed = ({ object }: Entry): boolean => request.permissions.allows(actionOn(object), object);
+  const allowed = entries.filter(isAllowed);
+  const refusals = entries.filter((entry) => !isAllowed(entry)).map(refusal);
+  if (allowed.length === 0) return xmlResponse("DeleteResult", { Error: refusals });
+
+  // The origin gets our own writing of the entries, so it cannot read a key that we did not authorise.
+  const xml = xmlDocument("Delete", { Object: allowed.map(({ node }) => node.content()), Quiet: quiet });
+  const call = forOrigin(request, { xml, headers: bypassHeader(bypassesAll(request, allowed)) });
+  await pMap(allowed, ({ object }) => lifecycle.finishPendingCopies(object), { concurrency: KEYS_AT_ONCE });
+  const response = await origin.answer(call);
+  await pMap(allowed, ({ object }) => lifecycle.afterDelete(object), { concurrency: KEYS_AT_ONCE });
+  // Not every store knows how to be quiet.
+  if (refusals.length === 0 && !quiet) return response;
+  const result = answerXml(response);
+  const listed = (name: string): XmlContent[] => result.all(name).map((node) => node.content());
+  return xmlResponse(
+    "DeleteResult",
+    { Deleted: quiet ? [] : listed("Deleted"), Error: [...listed("Error"), ...refusals] },
+    { "x-amz-request-charged": response.headers["x-amz-request-charged"] },
+  );
+};
+
+function entryOf(bucket: string, node: XmlNode): Entry {
+  node.only("Key", "VersionId", "ETag", "LastModifiedTime", "Size");
+  if (node.optional("Size") || node.optional("LastModifiedTime")) {
+    // Only directory buckets have these conditions, and a store that ignored them would delete regardless.
+    throw new S3Error("NotImplemented", { message: "Sidenote does not implement <Size> or <LastModifiedTime>." });
+  }
+  const key = node.required("Key").only().text;
+  const versionId = node.optional("VersionId")?.only().text;
+  if (key === "" || versionId === "") throw malformedXml("<Key> and <VersionId> may not be empty.");
+  return { object: { bucket, key, versionId }, node };
+}
+
+function isTrue(flag: XmlNode | undefined): boolean {
+  const text = flag?.text.trim() ?? "false";
+  if (!/^(true|false|1|0)$/i.test(text)) throw malformedXml(`<${flag?.name}> must be true or false.`);
+  return /^(true|1)$/i.test(text);
+}
+
+function actionOn({ versionId }: ObjectRef): "s3:DeleteObject" | "s3:DeleteObjectVersion" {
+  return versionId === undefined ? "s3:DeleteObject" : "s3:DeleteObjectVersion";
+}
+
+/** One header covers the whole batch, so it is sent only if the caller may bypass for every key. */
+function bypassesAll(request: S3Request, entries: Entry[]): boolean {
+  return entries.every(({ object }) => bypassesGovernance(request, object));
+}
+
+function refusal({ object }: Entry): XmlContent {
+  const message = `The key has no grant for ${actionOn(object)} on this object.`;
+  return { Key: object.key, VersionId: object.versionId, Code: "AccessDenied", Message: message };
+}

@@ -1,0 +1,69 @@
+import { forOrigin } from "../objects/forwarding.js";
+import type { OperationName } from "../routing/routes.js";
+import { completeMultipartUpload } from "./complete-multipart-upload.js";
+import { copyObject } from "./copy-object.js";
+import { deleteObject } from "./delete-object.js";
+import { deleteObjectAnnotation } from "./delete-object-annotation.js";
+import { deleteObjects } from "./delete-objects.js";
+import { findAnnotations } from "./find-annotations.js";
+import { getObject } from "./get-object.js";
+import { getObjectAnnotation } from "./get-object-annotation.js";
+import { listBuckets } from "./list-buckets.js";
+import { listObjectAnnotations } from "./list-object-annotations.js";
+import { createMultipartUpload, onUpload, uploadPart, uploadPartCopy } from "./multipart.js";
+import type { Operation } from "./operation.js";
+import { putSetting } from "./put-configuration.js";
+import { putObject } from "./put-object.js";
+import { putObjectAnnotation } from "./put-object-annotation.js";
+import { putObjectTagging } from "./put-object-tagging.js";
+
+/** A call with no body, and no bearing on annotations. */
+const passOn: Operation = (request, { origin }) => origin.answer(forOrigin(request));
+
+export const OPERATIONS: Record<OperationName, Operation> = {
+  PutObjectAnnotation: putObjectAnnotation,
+  GetObjectAnnotation: getObjectAnnotation,
+  ListObjectAnnotations: listObjectAnnotations,
+  DeleteObjectAnnotation: deleteObjectAnnotation,
+  FindAnnotations: findAnnotations,
+
+  PutObjectTagging: putObjectTagging,
+  GetObjectTagging: passOn,
+  DeleteObjectTagging: passOn,
+
+  PutObject: putObject,
+  CopyObject: copyObject,
+  GetObject: getObject,
+  HeadObject: getObject,
+  DeleteObject: deleteObject,
+  DeleteObjects: deleteObjects,
+
+  CreateMultipartUpload: createMultipartUpload,
+  UploadPart: uploadPart,
+  UploadPartCopy: uploadPartCopy,
+  CompleteMultipartUpload: completeMultipartUpload,
+  AbortMultipartUpload: onUpload,
+  ListParts: onUpload,
+  ListMultipartUploads: passOn,
+
+  ListObjects: passOn,
+  ListObjectsV2: passOn,
+  ListObjectVersions: passOn,
+
+  PutObjectRetention: putSetting("Retention"),
+  GetObjectRetention: passOn,
+  PutObjectLegalHold: putSetting("LegalHold"),
+  GetObjectLegalHold: passOn,
+
+  ListBuckets: listBuckets,
+  CreateBucket: putSetting("CreateBucketConfiguration", { optional: true }),
+  HeadBucket: passOn,
+  DeleteBucket: passOn,
+  GetBucketLocation: passOn,
+  PutBucketVersioning: putSetting("VersioningConfiguration"),
+  GetBucketVersioning: passOn,
+  PutObjectLockConfiguration: putSetting("ObjectLockConfiguration"),
+  GetObjectLockConfiguration: passOn,
+  PutBucketRequestPayment: putSetting("RequestPaymentConfiguration"),
+  GetBucketRequestPayment: passOn,
+};

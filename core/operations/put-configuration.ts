@@ -1,0 +1,18 @@
+import { readBody } from "../http/body.js";
+import { readXml } from "../http/xml-reader.js";
+import { xmlDocument } from "../http/xml-writer.js";
+import { bypassesGovernance, bypassHeader, forOrigin } from "../objects/forwarding.js";
+import type { Operation } from "./operation.js";
+
+const MAX_XML_BYTES = 16 * 1024;
+
+/** A call whose body is a small XML setting. What the setting says is for the origin to judge. */
+export function putSetting(root: string, { optional = false } = {}): Operation {
+  return async (request, { origin }) => {
+    const { bytes } = await readBody(request, MAX_XML_BYTES);
+    const xml = optional && bytes.length === 0 ? undefined : xmlDocument(root, readXml(bytes, root).content());
+    return origin.answer(
+      forOrigin(request, { xml, headers: bypassHeader(bypassesGovernance(request, request.object)) }),
+    );
+  };
+}

@@ -1,0 +1,146 @@
+import { digestOf, newId } from "../common/ids.js";
+import type { Checksum, ChecksumAlgorithm } from "../http/checksums.js";
+import { type Encryption, type Parent, versionOf } from "../objects/origin.js";
+
+/** The stored format. docs/format.md describes it, and test/fixtures holds a sample that must always open. */
+export const FORMAT = 1;
+
+export const MAX_ANNOTATIONS = 1000;
+
+/** Where an object version's set is kept. A slot holds one set at a time. */
+export interface Slot {
+  objectId: string;
+  version: string;
+}
+
+export interface SetAddress {
+  objectId: string;
+  id: string;
+}
+
+/**
+ * The annotations of one incarnation of an object version. Records belong to the set and not to the object,
+ * so one write drops them all, or moves them all to a new incarnation.
+ */
+export interface AnnotationSet extends Slot, SetAddress {
+  bucket: string;
+  key: string;
+  origin: string;
+  incarnation: string;
+  parentEtag: string;
+  count: number;
+  /** The store raises this with every create and delete. If two reads agree on it, no name came or went between. */
+  countChanges?: number;
+  /** Changes with everything but `count` and `countChanges`. */
+  revision: string;
+  /** The id of the set that a copy filled this one from. */
+  copiedFrom?: string;
+  /** The request id of a copy whose carry had to be given up. */
+  failedCopy?: string;
+  /** Work that whoever meets the set finishes before using it. */
+  carry?: Carry;
+}
+
+export interface Carry {
+  from: SetAddress;
+  /** The names that the copier may carry, as prefixes. */
+  namePrefixes: string[];
+  /** Replaces each annotation's own checksum algorithm. */
+  algorithm?: ChecksumAlgorithm;
+  cause: Cause;
+}
+
+/** Written before an object is copied onto itself, so that the result can be recognised if the copier dies. */
+export interface PendingCopy {
+  objectId: string;
+  id: string;
+  bucket: string;
+  key: string;
+  carry: Carry;
+  sourceVersion: string;
+  /** The current version when the copy began, if there was one. */
+  replaces?: { version: string; incarnation: string };
+  size: number;
+  /** The source's ETag, if that is the MD5 of its bytes. */
+  md5?: string;
+  /** Bounds on the result's Last-Modified. */
+  notBefore: number;
+  notAfter: number;
+}
+
+export type Scalar = string | number | boolean | null;
+export type Fields = Record<string, Scalar>;
+
+export interface Annotation {
+  name: string;
+  /** Changes with every write of the record. */
+  revision: string;
+  size: number;
+  /** MD5 in hex. */
+  etag: string;
+  checksum: Checksum;
+  encryption: Encryption;
+  /** Epoch milliseconds. */
+  lastModified: number;
+  /** The bytes themselves, or their key in the payload store. */
+  payload: Buffer | string;
+  /** Present if the annotation is in the index. */
+  fields?: Fields;
+}
+
+/** Who made a change. */
+export interface Cause {
+  operation: string;
+  requestId: string;
+  requester: string;
+  sourceIp: string;
+}
+
+export interface AnnotationEvent extends Cause {
+  type: "created" | "removed";
+  /** Epoch milliseconds. */
+  time: number;
+  object: { bucket: string; key: string; etag: string; versionId?: string };
+  /** On removal, the name alone. */
+  annotation: { name: string; size?: number; etag?: string };
+}
+
+/** One record's change: a create has no `before`, and a delete no `after`. */
+export interface Write {
+  before: Annotation | undefined;
+  after: Annotation | undefined;
+  event?: AnnotationEvent;
+}
+
+/** Something that looked like garbage at `since`. It is judged again once the grace period has passed. */
+export type Mark = { since: number } & (
+  | { kind: "set"; set: AnnotationSet }
+  | { kind: "payload"; objectId: string; key: string }
+  | { kind: "copy"; copy: PendingCopy }
+);
+
+export function markId(mark: Mark): string {
+  switch (mark.kind) {
+    case "set":
+      return `set#${mark.set.id}`;
+    case "payload":
+      return `payload#${mark.key}`;
+    case "copy":
+      return `copy#${mark.copy.id}`;
+  }
+}
+
+export const objectIdOf = ({ bucket, key }: { bucket: string; key: string }): string => digestOf(`${bucket}/${key}`);
+
+export function slotOf(parent: Parent): Slot {
+  return { objectId: objectIdOf(parent), version: versionOf(parent) };
+}
+
+export function emptySet(parent: Parent, origin: string): AnnotationSet {
+  const { bucket, key, incarnation, etag: parentEtag } = parent;
+  return { ...slotOf(parent), id: newId(), bucket, key, origin, incarnation, parentEtag, count: 0, revision: newId() };
+}
+
+export function belongsTo(set: AnnotationSet | undefined, parent: Parent): boolean {
+  return set?.incarnation === parent.incarnation;
+}

@@ -1,0 +1,26 @@
+import type { Resource } from "../auth/permissions.js";
+import type { S3Request } from "./request.js";
+
+function resourceOf({ route, object: { bucket, key }, query }: S3Request): Resource {
+  switch (route.covers) {
+    case "name":
+      // A request with no name can touch nothing, so it passes here and gets the operation's more exact error.
+      return { bucket, key, name: query.get("annotationName") || undefined };
+    case "key":
+      return { bucket, key };
+    case "prefix":
+      return { bucket, key: query.get("prefix") ?? "" };
+    case "bucket":
+      return { bucket, key: "" };
+    case "part":
+      return { bucket: bucket || undefined };
+  }
+}
+
+export function authorise(request: S3Request): void {
+  const { route, action, permissions } = request;
+  const resource = resourceOf(request);
+  // A batch may name only versions. Each of its entries is checked again, for its own action.
+  if (route.operation === "DeleteObjects" && permissions.allows("s3:DeleteObjectVersion", resource)) return;
+  permissions.require(action, resource);
+}

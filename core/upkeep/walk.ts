@@ -1,0 +1,75 @@
+import pMap from "p-map";
+import type { Core } from "../core.js";
+import type { Page } from "../records/ports.js";
+
+const ITEMS_AT_ONCE = 16;
+
+/** A pass over everything of one kind, which one run begins and later runs may finish. */
+export interface Walk<Item> {
+  /** Names the setting that keeps its progress. */
+  name: string;
+  read(cursor?: string): Promise<Page<Item>>;
+  visit(item: Item): Promise<void>;
+  /** Progress that was saved for another purpose is not resumed. */
+  purpose?: string;
+  /** A new pass begins only if the last one began before this time. */
+  dueIfBefore?: number;
+}
+
+export interface Run {
+  now: number;
+  /** Asked between pages, and within one. */
+  shouldStop(): boolean;
+}
+
+export interface Outcome {
+  finished: boolean;
+  /** Items that could not be visited, in this run and those that it resumes. */
+  failures: number;
+}
+
+interface Progress extends Outcome {
+  purpose?: string;
+  startedAt: number;
+  cursor?: string;
+}
+
+/** Visiting is repeated for a page that was cut short, so it must be safe to repeat. */
+export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run: Run): Promise<Outcome> {
+  const setting = `walk:${pass.name}`;
+  let saved = await records.getSetting(setting);
+  // If another process has saved its progress meanwhile, that stands: it is as good to resume from as ours.
+  const save = async (progress: Progress): Promise<void> => {
+    const text = JSON.stringify(progress);
+    if (text !== saved && (await records.swapSetting(setting, saved, text))) saved = text;
+  };
+  const kept: Progress | undefined = saved && JSON.parse(saved);
+  if (kept?.finished && kept.startedAt > (pass.dueIfBefore ?? Infinity)) return { finished: true, failures: 0 };
+  const resumable = kept && !kept.finished && kept.purpose === pass.purpose;
+  let progress: Progress = resumable
+    ? kept
+    : { purpose: pass.purpose, startedAt: run.now, finished: false, failures: 0 };
+
+  while (!progress.finished && !run.shouldStop()) {
+    const page = await pass.read(progress.cursor);
+    let { failures } = progress;
+    let whole = true;
+    const visit = async (item: Item): Promise<void> => {
+      whole &&= !run.shouldStop();
+      if (!whole) return;
+      try {
+        await pass.visit(item);
+      } catch (error) {
+        failures++;
+        warn(`The pass over ${pass.name} left an item as it was.`, error);
+      }
+    };
+    await pMap(page.items, visit, { concurrency: ITEMS_AT_ONCE });
+    if (!whole) break;
+    progress = { ...progress, cursor: page.next, finished: page.next === undefined, failures };
+    // An empty page is cheaper to read again than to write down.
+    if (page.items.length > 0) await save(progress);
+  }
+  await save(progress);
+  return { finished: progress.finished, failures: progress.failures };
+}

@@ -1,0 +1,47 @@
+import middy from "@middy/core";
+import type { APIGatewayProxyStructuredResultV2, LambdaFunctionURLEvent } from "aws-lambda";
+import { errorResponse, S3Error } from "../core/http/errors.js";
+import { newRequestId } from "../core/routing/request.js";
+import { createService } from "../core/service.js";
+import { bucketAccessOf, coreOf, keyringOf } from "./support/assembly.js";
+import { readDeployment } from "./support/deployment.js";
+import { MAX_RESPONSE_BYTES, requestFrom, resultFrom } from "./support/function-url.js";
+import { logRequest, warn } from "./support/telemetry.js";
+
+const ANSWER_BEFORE_TIMEOUT_MS = 500;
+
+const deployment = readDeployment();
+const service = createService(coreOf(deployment, warn), {
+  keyring: keyringOf(deployment),
+  signedHosts: deployment.signedHosts,
+  bucketAccess: bucketAccessOf(deployment),
+  maxResponseBytes: MAX_RESPONSE_BYTES,
+  log: logRequest,
+});
+
+/** For what the service cannot answer itself: the function running out of time, or a body that breaks off. */
+const answerInXml = (): middy.MiddlewareObj<LambdaFunctionURLEvent, APIGatewayProxyStructuredResultV2> => ({
+  async onError(request) {
+    const requestId = newRequestId();
+    const response = errorResponse(new S3Error("ServiceUnavailable"), requestId);
+    const { method = "", sourceIp = "" } = request.event?.requestContext?.http ?? {};
+    const { status } = response;
+    logRequest({
+      requestId,
+      method,
+      sourceIp,
+      status,
+      errorCode: "ServiceUnavailable",
+      cause: request.error,
+      durationMs: 0,
+    });
+    request.response = await resultFrom(response);
+  },
+});
+
+/** The S3 endpoint, behind a Function URL. */
+export const handler = middy<LambdaFunctionURLEvent, APIGatewayProxyStructuredResultV2>({
+  timeoutEarlyInMillis: ANSWER_BEFORE_TIMEOUT_MS,
+})
+  .use(answerInXml())
+  .handler(async (event) => resultFrom(await service(requestFrom(event))));

@@ -1,0 +1,55 @@
+import { unescape as percentDecodeLeniently } from "node:querystring";
+import middy from "@middy/core";
+import type { Context, EventBridgeEvent, ScheduledEvent } from "aws-lambda";
+import { type ReindexReport, reindex } from "../core/upkeep/reindex.js";
+import { noticeChange, type SweepReport, sweep } from "../core/upkeep/sweep.js";
+import { coreOf } from "./support/assembly.js";
+import { readDeployment } from "./support/deployment.js";
+import { failInWords, logger, publishMetrics, warn } from "./support/telemetry.js";
+
+/** The time that a run keeps for finishing the items in hand and saving its progress. */
+const WIND_DOWN_MS = 60_000;
+/** The sweep's share of a run. The rest is kept for backfill, so that a long sweep cannot starve a new index. */
+const SWEEP_SHARE = 0.75;
+
+interface ObjectChange {
+  bucket: { name: string };
+  object: { key: string; "version-id"?: string };
+}
+
+type ObjectEvent = EventBridgeEvent<"Object Created" | "Object Deleted", ObjectChange>;
+type Report = { sweep: SweepReport; reindex: ReindexReport } | { marked: boolean };
+
+const deployment = readDeployment();
+const core = coreOf(deployment, warn);
+
+async function keepUp(context: Context): Promise<Report> {
+  const spare = (): number => context.getRemainingTimeInMillis() - WIND_DOWN_MS;
+  const keptBack = Math.max(0, spare() * (1 - SWEEP_SHARE));
+  const swept = await sweep(core, { graceMs: deployment.graceMs, shouldStop: () => spare() <= keptBack });
+  const indexed = await reindex(core, { onlyIfIncomplete: true, shouldStop: () => spare() <= 0 });
+
+  const report = { sweep: swept, reindex: indexed };
+  logger.info("upkeep", report);
+  publishMetrics({
+    SweptSets: swept.removedSets,
+    SweptPayloads: swept.removedPayloads,
+    Reindexed: indexed.updated,
+    UpkeepFailures: swept.failures + indexed.failures,
+  });
+  return report;
+}
+
+/** S3 form-encodes keys in its notifications, and does not say whether it does here. A wrong hint harms nothing. */
+async function notice({ bucket, object }: ObjectChange): Promise<Report> {
+  const spellings = new Set([object.key, percentDecodeLeniently(object.key.replaceAll("+", " "))]);
+  const marked = await Promise.all(
+    [...spellings].map((key) => noticeChange(core, { bucket: bucket.name, key, versionId: object["version-id"] })),
+  );
+  return { marked: marked.includes(true) };
+}
+
+/** Sweeps and backfills on a schedule, and takes S3's word of a changed object as a reason to look at it sooner. */
+export const handler = middy<ScheduledEvent | ObjectEvent, Report>()
+  .use(failInWords())
+  .handler((event, context) => (event.source === "aws.s3" ? notice(event.detail as ObjectChange) : keepUp(context)));

@@ -1,0 +1,44 @@
+import * as v from "valibot";
+import { MAX_INLINE_PAYLOAD_BYTES } from "../../core/annotations/payloads.js";
+import { ACCESS_LEVELS } from "../../core/auth/actions.js";
+import { parseJson, validated } from "../../core/common/validation.js";
+import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/upkeep/sweep.js";
+
+export const DEPLOYMENT_VARIABLE = "SIDENOTE_DEPLOYMENT";
+
+const DeploymentSchema = v.strictObject({
+  table: v.string(),
+  payloadBucket: v.string(),
+  /** The ARN of the secret that holds the keys. */
+  keysSecret: v.string(),
+  /** The ARN of the secret that signs short-lived credentials. */
+  sessionSecret: v.optional(v.string()),
+  /** `any` is every bucket that the role can reach, but for the payload bucket. */
+  buckets: v.union([
+    v.literal("any"),
+    v.array(
+      v.strictObject({
+        name: v.string(),
+        access: v.picklist(ACCESS_LEVELS),
+        /** For a bucket outside AWS. The secret holds `accessKeyId` and `secretAccessKey`. */
+        origin: v.optional(v.strictObject({ endpoint: v.string(), region: v.string(), secret: v.string() })),
+      }),
+    ),
+  ]),
+  signedHosts: v.optional(v.array(v.string()), []),
+  indexes: v.optional(v.array(v.strictObject({ name: v.string(), fields: v.optional(v.array(v.string())) })), []),
+  inlinePayloadBytes: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_INLINE_PAYLOAD_BYTES)), 0),
+  events: v.optional(v.boolean(), false),
+  /** The name or ARN of the bus that events go to. */
+  eventBus: v.optional(v.string(), "default"),
+  graceMs: v.optional(v.pipe(v.number(), v.minValue(MIN_GRACE_MS)), DEFAULT_GRACE_MS),
+});
+
+/** What the construct tells its functions. It names secrets, and holds none. */
+export type DeploymentInput = v.InferInput<typeof DeploymentSchema>;
+export type Deployment = v.InferOutput<typeof DeploymentSchema>;
+
+export function readDeployment(): Deployment {
+  const json = parseJson(process.env[DEPLOYMENT_VARIABLE] ?? "", DEPLOYMENT_VARIABLE);
+  return validated(DeploymentSchema, json, DEPLOYMENT_VARIABLE);
+}

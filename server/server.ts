@@ -1,0 +1,103 @@
+import { once } from "node:events";
+import { type AddressInfo, isIPv6 } from "node:net";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { AccessKey } from "../core/auth/grants.js";
+import { isLoopback } from "../core/common/loopback.js";
+import { type Core, type CoreOptions, createCore } from "../core/core.js";
+import { fieldsByName } from "../core/search/declarations.js";
+import { createService, type RequestLog } from "../core/service.js";
+import { sweep } from "../core/upkeep/sweep.js";
+import { createFront, type Front, type FrontOptions } from "./http-front.js";
+import { localKeys } from "./local-keys.js";
+import { openStores, type StoreOptions, type Stores } from "./stores.js";
+
+const DRAIN_TIMEOUT_MS = 30_000;
+const FIRST_SWEEP_AFTER_MS = 2000;
+const SWEEP_EVERY_MS = 15 * 60_000;
+
+export interface ServerOptions extends StoreOptions, FrontOptions, Omit<CoreOptions, "events"> {
+  host: string;
+  port: number;
+  keys?: string;
+  signedHosts: readonly string[];
+  graceMs: number;
+  log(entry: RequestLog): void;
+}
+
+export interface RunningServer {
+  url: string;
+  ownKey: AccessKey | undefined;
+  stop(): Promise<void>;
+}
+
+export async function startServer(options: ServerOptions): Promise<RunningServer> {
+  const { host, origin, table, payloadBucket, signedHosts, log } = options;
+  const { keyring, own } = await localKeys(
+    options.keys,
+    isLoopback(host) && origin === undefined && table === undefined,
+  );
+  // A declaration that is not valid is refused before a data folder is made.
+  fieldsByName(options.indexes ?? []);
+
+  const stores = await openStores(options);
+  try {
+    const core = createCore(stores, {
+      ...options,
+      inlinePayloadBytes: options.inlinePayloadBytes ?? stores.usualInlineBytes,
+    });
+    const bucketAccess = (bucket: string): "manage" | undefined =>
+      bucket.toLowerCase() === payloadBucket ? undefined : "manage";
+    const front = createFront(createService(core, { keyring, signedHosts, bucketAccess, log }), options);
+    await core.identity();
+    const url = await listen(front, options);
+    try {
+      requireOtherOrigin(stores.origin.idOf(""), url);
+      // Indexes are registered last, so that a server that fails to start does not change a running one's.
+      await core.indexes.register();
+    } catch (error) {
+      await front.drain(0);
+      throw error;
+    }
+
+    const stopping = new AbortController();
+    const sweeping = sweepUntil(stopping.signal, core, stores, options.graceMs);
+    const stop = async (): Promise<void> => {
+      stopping.abort();
+      await Promise.all([front.drain(DRAIN_TIMEOUT_MS), sweeping]);
+      stores.close();
+    };
+    return { url, ownKey: own, stop };
+  } catch (error) {
+    stores.close();
+    throw error;
+  }
+}
+
+/** A shell that is set up for clients has AWS_ENDPOINT_URL pointing here, and each request would go round for ever. */
+function requireOtherOrigin(origin: string, ownUrl: string): void {
+  if (origin.replace("//localhost:", "//127.0.0.1:") !== new URL(ownUrl).href) return;
+  throw new Error(`The origin is this server itself, ${ownUrl}. Check --origin and AWS_ENDPOINT_URL.`);
+}
+
+async function listen({ server }: Front, { host, port, tls }: ServerOptions): Promise<string> {
+  try {
+    await once(server.listen(port, host), "listening");
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === "EADDRINUSE") throw new Error(`Port ${port} on ${host} is in use. Choose another with --port.`);
+    throw new Error(`Cannot listen on ${host}, port ${port} (${code}). Check --host and --port.`);
+  }
+  return `${tls ? "https" : "http"}://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+}
+
+async function sweepUntil(signal: AbortSignal, core: Core, stores: Stores, graceMs: number): Promise<void> {
+  const pause = (ms: number): Promise<boolean> => sleep(ms, true, { signal }).catch(() => false);
+  for (let wait = FIRST_SWEEP_AFTER_MS; await pause(wait); wait = SWEEP_EVERY_MS) {
+    try {
+      await sweep(core, { graceMs, shouldStop: () => signal.aborted });
+      await stores.sweepFiles(Date.now() - graceMs);
+    } catch (error) {
+      core.warn("The sweep stopped, and will go on later.", error);
+    }
+  }
+}

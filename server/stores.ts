@@ -1,0 +1,94 @@
+import { existsSync, mkdirSync } from "node:fs";
+import { join, resolve } from "node:path";
+import type { Backends } from "../core/records/ports.js";
+import { EmbeddedOrigin } from "../stores/embedded/origin.js";
+import { Database } from "../stores/sqlite/database.js";
+import { SqlitePayloads } from "../stores/sqlite/payloads.js";
+import { SqliteRecords } from "../stores/sqlite/records.js";
+import { ANNOTATION_MIGRATIONS } from "../stores/sqlite/schema.js";
+
+/** In SQLite, a small payload in its record costs one commit where it would cost two. */
+const SQLITE_INLINE_BYTES = 2048;
+
+export interface StoreOptions {
+  data: string;
+  /** A URL, or `aws`. By default, the embedded store. */
+  origin?: string;
+  /** With `payloadBucket`, takes the place of SQLite. */
+  table?: string;
+  payloadBucket?: string;
+  /** Refuses a folder that holds no store, where by default one is made. */
+  mustExist?: boolean;
+}
+
+export interface Stores extends Backends {
+  usualInlineBytes: number;
+  /** Clean-up that the core's sweep does not know of. */
+  sweepFiles(olderThan: number): Promise<void>;
+  close(): void;
+}
+
+export async function openStores(options: StoreOptions): Promise<Stores> {
+  const { origin: address, table, payloadBucket } = options;
+  if ((table === undefined) !== (payloadBucket === undefined))
+    throw new Error("--table and --payload-bucket go together.");
+  // The AWS SDK takes longer to load than all the rest, so it is loaded only if it is needed.
+  const remote = address === undefined ? undefined : await remoteOrigin(address);
+  const shared =
+    table && payloadBucket ? (await import("../stores/aws/stores.js")).awsStores(table, payloadBucket) : undefined;
+  if (remote && shared) {
+    return { origin: remote, ...shared, usualInlineBytes: 0, sweepFiles: async () => {}, close() {} };
+  }
+
+  return inFolder(options, (folder) => {
+    let db: Database | undefined;
+    const inSqlite = (): Omit<Backends, "origin"> => {
+      db = new Database(join(folder, "annotations.db"), ANNOTATION_MIGRATIONS);
+      return { records: new SqliteRecords(db), payloadStore: new SqlitePayloads(db, remote !== undefined) };
+    };
+    const stores = shared ?? inSqlite();
+    const origin = remote ?? new EmbeddedOrigin(folder);
+    const embedded = origin instanceof EmbeddedOrigin ? origin : undefined;
+    return {
+      origin,
+      ...stores,
+      usualInlineBytes: db ? SQLITE_INLINE_BYTES : 0,
+      sweepFiles: async (olderThan) => embedded?.sweep(olderThan),
+      close() {
+        db?.close();
+        embedded?.close();
+      },
+    };
+  });
+}
+
+async function remoteOrigin(address: string): Promise<Backends["origin"]> {
+  const { S3Origin } = await import("../stores/s3/origin.js");
+  const url = URL.canParse(address) ? new URL(address) : undefined;
+  const isPlainUrl = url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search;
+  if (address !== "aws" && !isPlainUrl) {
+    throw new Error("--origin must be aws, or a plain URL such as https://s3.example.com.");
+  }
+  const origin = new S3Origin({ endpoint: url?.href });
+  await origin.requireCredentials().catch(() => {
+    throw new Error(
+      "There are no AWS credentials for the stores. Set AWS_PROFILE, or AWS_ACCESS_KEY_ID and its secret.",
+    );
+  });
+  return origin;
+}
+
+function inFolder<Result>({ data, mustExist }: StoreOptions, open: (folder: string) => Result): Result {
+  const folder = resolve(data);
+  if (mustExist && !["annotations.db", "objects.db"].some((file) => existsSync(join(folder, file)))) {
+    throw new Error(`There is no Sidenote data in ${folder}. Name the folder with --data.`);
+  }
+  try {
+    mkdirSync(folder, { recursive: true, mode: 0o700 });
+    return open(folder);
+  } catch (error) {
+    const { code, message } = error as NodeJS.ErrnoException;
+    const cause = code === "EEXIST" || code === "ENOTDIR" ? "a file is in its way" : message.replace(/\.$/, "");
+    throw new Error(`Cannot keep data in ${folder}: ${cause}. Choose another folder with --data.`);
+  }
+}

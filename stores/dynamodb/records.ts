@@ -1,0 +1,168 @@
+import { entriesOf, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
+import {
+  type Annotation,
+  type AnnotationSet,
+  FORMAT,
+  MAX_ANNOTATIONS,
+  type Mark,
+  type PendingCopy,
+  type SetAddress,
+  type Slot,
+} from "../../core/records/model.js";
+import {
+  type Change,
+  type Decision,
+  EVERY_NAME,
+  type NameRange,
+  nameBounds,
+  type Page,
+  type Records,
+  type SlotState,
+} from "../../core/records/ports.js";
+import {
+  annotationKey,
+  copyKey,
+  entryKey,
+  fromAnnotationItem,
+  fromJsonItem,
+  fromSetItem,
+  INDEX_SHARDS,
+  indexPartition,
+  jsonItem,
+  MARK_SHARDS,
+  markKey,
+  markPartition,
+  objectPartition,
+  SORT,
+  setKey,
+  settingKey,
+} from "./items.js";
+import { backoff, type DynamoTable, type Range } from "./table.js";
+import { IS_ABSENT, stillHas, transactionFor } from "./transaction.js";
+
+const SCAN_PAGE_ITEMS = 500;
+const MARK_PAGE_ITEMS = 100;
+
+function allOfKind(objectId: string, sortPrefix: string): Range {
+  return { pk: objectPartition(objectId), from: sortPrefix, to: `${sortPrefix}~` };
+}
+
+export class DynamoRecords implements Records {
+  constructor(private readonly table: DynamoTable) {}
+
+  async getSet(slot: Slot): Promise<AnnotationSet | undefined> {
+    const item = await this.table.get(setKey(slot));
+    return item && fromSetItem(item);
+  }
+
+  async getAnnotation(set: SetAddress, name: string): Promise<Annotation | undefined> {
+    const item = await this.table.get(annotationKey(set, name));
+    return item && fromAnnotationItem(item);
+  }
+
+  async listAnnotations(set: SetAddress, range: NameRange): Promise<Annotation[]> {
+    const [from, to] = nameBounds(range);
+    const { pk, sk } = annotationKey(set, "");
+    const annotations: Annotation[] = [];
+    for await (const item of this.table.query({ pk, from: sk + from, to: sk + to }, range.limit)) {
+      annotations.push(fromAnnotationItem(item));
+    }
+    return annotations;
+  }
+
+  async update(slot: Slot, names: readonly string[], decide: Decision, seen?: SlotState): Promise<Change | undefined> {
+    const pause = backoff();
+    for (let state = seen ?? (await this.getState(slot, names)); ; state = await this.getState(slot, names)) {
+      const change = decide(state);
+      if (!change) return undefined;
+      if (await this.table.transact(transactionFor(this.table.name, slot, state, change))) return change;
+      await pause();
+    }
+  }
+
+  async getState(slot: Slot, names: readonly string[]): Promise<SlotState> {
+    for (const pause = backoff(); ; await pause()) {
+      const set = await this.getSet(slot);
+      const found = set ? await Promise.all(names.map((name) => this.getAnnotation(set, name))) : [];
+      // Refusing a full set commits nothing, so no condition would catch a stale read. Read the set again instead.
+      const refusable = set && set.count >= MAX_ANNOTATIONS && found.includes(undefined);
+      if (refusable && (await this.getSet(slot))?.countChanges !== set.countChanges) continue;
+      return { set, annotations: new Map(found.flatMap((record) => (record ? [[record.name, record]] : []))) };
+    }
+  }
+
+  async readIndex(range: IndexRange, limit: number): Promise<Page<IndexEntry>> {
+    // Twice an even share, so that one round nearly always fills the page.
+    const share = Math.ceil((2 * limit) / INDEX_SHARDS.length) + 4;
+    const pages = await Promise.all(
+      INDEX_SHARDS.map((shard) => this.table.queryPage({ ...range, pk: indexPartition(range, shard) }, share)),
+    );
+    // A shard with more to give may hold entries that sort before others' later ones. So stop where the first stopped.
+    const horizon = pages.flatMap(({ last }) => last?.sk ?? []).sort()[0];
+    const merged = pages
+      .flatMap(({ items }) => items)
+      .filter(({ sk }) => horizon === undefined || sk <= horizon)
+      .sort((left, right) => (left.sk < right.sk ? -1 : 1));
+    const items = merged.slice(0, limit).map((item) => fromJsonItem<IndexEntry>(item));
+    return { items, next: merged.length > limit ? items.at(-1)?.position : horizon };
+  }
+
+  async pendingCopies(objectId: string): Promise<PendingCopy[]> {
+    const copies: PendingCopy[] = [];
+    for await (const item of this.table.query(allOfKind(objectId, SORT.copy))) copies.push(fromJsonItem(item));
+    return copies;
+  }
+
+  async addPendingCopy(copy: PendingCopy): Promise<void> {
+    await this.table.put(jsonItem(copyKey(copy), copy));
+  }
+
+  removePendingCopy(copy: PendingCopy): Promise<void> {
+    return this.table.delete(copyKey(copy));
+  }
+
+  async getSetting(name: string): Promise<string | undefined> {
+    return (await this.table.get(settingKey(name)))?.json as string | undefined;
+  }
+
+  swapSetting(name: string, expected: string | undefined, json: string): Promise<boolean> {
+    return this.table.put({ ...settingKey(name), fmt: FORMAT, json }, stillHas("json", expected));
+  }
+
+  async scanSets(cursor?: string): Promise<Page<AnnotationSet>> {
+    const { items, last } = await this.table.scanPage(SORT.set, SCAN_PAGE_ITEMS, cursor && JSON.parse(cursor));
+    return { items: items.map(fromSetItem), next: last && JSON.stringify(last) };
+  }
+
+  async payloadKeysOf(objectId: string): Promise<Set<string>> {
+    const keys = new Set<string>();
+    for await (const { payloadKey } of this.table.query(allOfKind(objectId, SORT.annotation))) {
+      if (typeof payloadKey === "string") keys.add(payloadKey);
+    }
+    return keys;
+  }
+
+  async purge(set: AnnotationSet): Promise<void> {
+    const annotations = await this.listAnnotations(set, EVERY_NAME);
+    // Entries first: only the records say where they are.
+    await this.table.deleteAll(annotations.flatMap((annotation) => entriesOf(set, annotation).map(entryKey)));
+    await this.table.deleteAll(annotations.map(({ name }) => annotationKey(set, name)));
+  }
+
+  async addMark(mark: Mark): Promise<void> {
+    await this.table.put(jsonItem(markKey(mark), mark), IS_ABSENT);
+  }
+
+  removeMark(mark: Mark): Promise<void> {
+    return this.table.delete(markKey(mark));
+  }
+
+  /** The cursor is a shard, followed by the last mark read in it. */
+  async scanMarks(cursor = "0"): Promise<Page<Mark>> {
+    const shard = cursor.charAt(0);
+    const range = { pk: markPartition(shard), from: `${cursor.slice(1)}!`, to: "~" };
+    const { items, last } = await this.table.queryPage(range, MARK_PAGE_ITEMS);
+    const next = last ? shard + last.sk : MARK_SHARDS[MARK_SHARDS.indexOf(shard) + 1];
+    return { items: items.map((item) => fromJsonItem<Mark>(item)), next };
+  }
+}

@@ -1,0 +1,169 @@
+import { randomBytes } from "node:crypto";
+import type { ChecksumAlgorithm } from "../../core/http/checksums.js";
+import { S3Error } from "../../core/http/errors.js";
+import type { Headers } from "../../core/http/message.js";
+import type { ObjectRef } from "../../core/http/target.js";
+import { type Encryption, NULL_VERSION, type Retention } from "../../core/objects/origin.js";
+import type { Tag } from "../../core/objects/tags.js";
+import type { Database } from "../sqlite/database.js";
+
+/** Entry n takes `objects.db` from format n to n + 1. A released entry never changes. Keys are BLOBs: any text is one. */
+export const OBJECT_MIGRATIONS = [
+  `CREATE TABLE store (id TEXT NOT NULL);
+   INSERT INTO store VALUES (lower(hex(randomblob(12))));
+
+   CREATE TABLE buckets (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;
+
+   CREATE TABLE versions (
+     bucket TEXT NOT NULL,
+     key BLOB NOT NULL,
+     rank INTEGER NOT NULL,
+     version_id TEXT NOT NULL,
+     json TEXT NOT NULL,
+     PRIMARY KEY (bucket, key, rank DESC)
+   ) WITHOUT ROWID;
+   CREATE UNIQUE INDEX versions_by_id ON versions (bucket, key, version_id);
+
+   CREATE TABLE uploads (id TEXT PRIMARY KEY, bucket TEXT NOT NULL, key BLOB NOT NULL, json TEXT NOT NULL);
+   CREATE INDEX uploads_by_key ON uploads (bucket, key, id);
+
+   CREATE TABLE parts (
+     upload_id TEXT NOT NULL,
+     number INTEGER NOT NULL,
+     json TEXT NOT NULL,
+     PRIMARY KEY (upload_id, number)
+   ) WITHOUT ROWID;
+
+   CREATE TABLE blobs (id TEXT PRIMARY KEY, bytes BLOB);`,
+];
+
+const RANK_DIGITS = 14;
+
+export interface Bucket {
+  name: string;
+  created: number;
+  location?: string;
+  versioning?: "Enabled" | "Suspended";
+  objectLock?: { mode?: Retention["mode"]; days?: number; years?: number };
+  requesterPays?: boolean;
+}
+
+/** What a client chooses about an object, apart from its bytes. */
+export interface Settings {
+  metadata: Headers;
+  tags: Tag[];
+  storageClass: string;
+  encryption: Encryption;
+  /** For SSE-C: the SHA-256 of the key, which itself is never kept. */
+  customerKeyHash?: string;
+  retention?: Retention;
+  legalHold?: boolean;
+}
+
+export interface ObjectChecksum {
+  algorithm: ChecksumAlgorithm;
+  value: string;
+  type: "FULL_OBJECT" | "COMPOSITE";
+}
+
+export interface StoredObject extends Settings {
+  /** Never used twice, so it also serves as the object's generation. */
+  blobId: string;
+  size: number;
+  etag: string;
+  checksum: ObjectChecksum;
+  /** The multipart upload that made it. */
+  upload?: { id: string; initiated: number; partSizes: number[] };
+}
+
+export interface Version {
+  key: string;
+  /** Orders the versions of a key. */
+  rank: number;
+  versionId: string;
+  lastModified: number;
+  /** A delete marker has none. */
+  object?: StoredObject;
+}
+
+export type ObjectVersion = Version & { object: StoredObject };
+
+export type JsonRow = { json: string };
+const OF_KEY = "FROM versions WHERE bucket = ? AND key = ?";
+const SELECT_LATEST = `SELECT json ${OF_KEY} ORDER BY rank DESC LIMIT 1`;
+const SELECT_VERSION = `SELECT json ${OF_KEY} AND version_id = ?`;
+
+/** A version id begins with its rank, so a listing can go on from a version that has since been deleted. */
+export function rankIn(versionId: string): number | undefined {
+  return /^[0-9a-f]{32}$/.test(versionId) ? Number.parseInt(versionId.slice(0, RANK_DIGITS), 16) : undefined;
+}
+
+/** The rows of buckets and versions. Methods that change them are for use inside `db.write`. */
+export class Catalog {
+  constructor(readonly db: Database) {}
+
+  buckets(): Bucket[] {
+    return this.db.all<JsonRow>("SELECT json FROM buckets ORDER BY name").map(({ json }) => JSON.parse(json));
+  }
+
+  findBucket(name: string): Bucket | undefined {
+    return this.db.shared(name, () => {
+      const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
+      return row && JSON.parse(row.json);
+    });
+  }
+
+  bucket(name: string): Bucket {
+    const bucket = this.findBucket(name);
+    if (!bucket) throw new S3Error("NoSuchBucket", { fields: { BucketName: name } });
+    return bucket;
+  }
+
+  saveBucket(bucket: Bucket): void {
+    this.db.run("INSERT OR REPLACE INTO buckets VALUES (?, ?)", bucket.name, JSON.stringify(bucket));
+  }
+
+  /** The named version, or else the latest. */
+  findVersion({ bucket, key, versionId }: ObjectRef): Version | undefined {
+    const row =
+      versionId === undefined
+        ? this.db.get<JsonRow>(SELECT_LATEST, bucket, Buffer.from(key))
+        : this.db.get<JsonRow>(SELECT_VERSION, bucket, Buffer.from(key), versionId);
+    return row && JSON.parse(row.json);
+  }
+
+  /** Throws S3's answer unless there is an object. Some calls give 405 even for a current delete marker. */
+  object(ref: ObjectRef, currentMarker: "NoSuchKey" | "MethodNotAllowed" = "NoSuchKey"): ObjectVersion {
+    const version = this.findVersion(ref);
+    if (version?.object) return version as ObjectVersion;
+    const fields = { Key: ref.key, VersionId: ref.versionId };
+    if (!version) throw new S3Error(ref.versionId === undefined ? "NoSuchKey" : "NoSuchVersion", { fields });
+    const headers = { "x-amz-delete-marker": "true", "x-amz-version-id": version.versionId };
+    throw new S3Error(ref.versionId === undefined ? currentMarker : "MethodNotAllowed", { fields, headers });
+  }
+
+  /** Makes a new latest version. Unless versioning is on, that is the `null` version, which must have been removed. */
+  addVersion(bucket: Bucket, key: string, object: StoredObject | undefined): Version {
+    const now = Date.now();
+    const rank = Math.max(now * 1000, (this.findVersion({ bucket: bucket.name, key })?.rank ?? 0) + 1);
+    const versionId =
+      bucket.versioning === "Enabled"
+        ? rank.toString(16).padStart(RANK_DIGITS, "0") + randomBytes(9).toString("hex")
+        : NULL_VERSION;
+    // As in S3: a multipart object dates from when its upload began, and seconds are whole.
+    const created = object?.upload?.initiated ?? now;
+    const version = { key, rank, versionId, lastModified: created - (created % 1000), object };
+    this.saveVersion(bucket.name, version);
+    return version;
+  }
+
+  saveVersion(bucket: string, version: Version): void {
+    const { key, rank, versionId } = version;
+    const sql = "INSERT OR REPLACE INTO versions VALUES (?, ?, ?, ?, ?)";
+    this.db.run(sql, bucket, Buffer.from(key), rank, versionId, JSON.stringify(version));
+  }
+
+  removeVersion(bucket: string, { key, rank }: Version): void {
+    this.db.run(`DELETE ${OF_KEY} AND rank = ?`, bucket, Buffer.from(key), rank);
+  }
+}

@@ -1,0 +1,132 @@
+import { invalidArgument } from "../../core/http/errors.js";
+import { isoDate, quoted } from "../../core/http/message.js";
+import { IN_ORDER, type XmlContent, xmlResponse } from "../../core/http/xml-writer.js";
+import { NULL_VERSION, type OriginRequest } from "../../core/objects/origin.js";
+import { type Call, OWNER } from "./call.js";
+import { type Catalog, rankIn, type Version } from "./catalog.js";
+import { type Listing, listPage, type RowSource, seekKey } from "./listing.js";
+
+type Row = Version & { isLatest: boolean };
+
+const IS_LATEST = "v.rank = (SELECT max(rank) FROM versions WHERE bucket = v.bucket AND key = v.key)";
+
+function versionsIn({ db }: Catalog, bucket: string, latestOnly: boolean): RowSource<Row> {
+  const sql = `SELECT json, ${IS_LATEST} AS latest FROM versions v
+               WHERE bucket = ? AND key >= ? AND key < ? AND NOT (key = ? AND rank >= ?) ${latestOnly ? `AND ${IS_LATEST}` : ""}
+               ORDER BY key, rank DESC LIMIT ?`;
+  return (from, before, after, limit) =>
+    db
+      .all<{ json: string; latest: number }>(
+        sql,
+        bucket,
+        seekKey(from, after),
+        before,
+        Buffer.from(after?.key ?? ""),
+        after?.rank ?? 0,
+        limit,
+      )
+      .map(({ json, latest }) => ({ ...JSON.parse(json), isLatest: latest === 1 }));
+}
+
+/** Rank 0 is after every version of the key. */
+function markerAt(key: string | undefined, rank = 0): Row | undefined {
+  return key ? { key, rank, versionId: "", lastModified: 0, isLatest: false } : undefined;
+}
+
+function currentObjects({ query, object }: OriginRequest, catalog: Catalog, after: string | undefined): Listing<Row> {
+  const source = versionsIn(catalog, object.bucket, true);
+  return listPage(query, "max-keys", markerAt(after), source, (row) => row.object !== undefined);
+}
+
+function facts({ lastModified, object }: Row): XmlContent {
+  return {
+    LastModified: isoDate(lastModified),
+    ...(object && {
+      ETag: quoted(object.etag),
+      ChecksumAlgorithm: object.checksum.algorithm,
+      ChecksumType: object.checksum.type,
+      Size: object.size,
+      StorageClass: object.storageClass,
+    }),
+  };
+}
+
+export const listObjects: Call = (request, { catalog }) => {
+  const marker = request.query.get("marker") ?? "";
+  const { rows, next, max, encode, common } = currentObjects(request, catalog, marker);
+  return xmlResponse("ListBucketResult", {
+    Name: request.object.bucket,
+    Marker: encode(marker),
+    NextMarker: request.query.get("delimiter") ? encode(next?.key) : undefined,
+    MaxKeys: max,
+    ...common,
+    Contents: rows.map((row) => ({ Key: encode(row.key), ...facts(row), Owner: OWNER })),
+  });
+};
+
+const tokenAfter = (key: string): string => Buffer.from(`1${key}`).toString("base64url");
+
+function keyIn(token: string): string {
+  const key = Buffer.from(token, "base64url").toString().slice(1);
+  if (tokenAfter(key) === token) return key;
+  throw invalidArgument("continuation-token", token, "The continuation token is not one that this endpoint gave.");
+}
+
+export const listObjectsV2: Call = (request, { catalog }) => {
+  const { query } = request;
+  const token = query.get("continuation-token");
+  const after = token === undefined ? query.get("start-after") : keyIn(token);
+  const { rows, next, max, count, encode, common } = currentObjects(request, catalog, after);
+  const owner = query.get("fetch-owner") === "true" ? OWNER : undefined;
+  return xmlResponse("ListBucketResult", {
+    Name: request.object.bucket,
+    StartAfter: encode(query.get("start-after")),
+    ContinuationToken: token,
+    NextContinuationToken: next && tokenAfter(next.key),
+    KeyCount: count,
+    MaxKeys: max,
+    ...common,
+    Contents: rows.map((row) => ({ Key: encode(row.key), ...facts(row), Owner: owner })),
+  });
+};
+
+function versionMarker({ query, object }: OriginRequest, catalog: Catalog): Row | undefined {
+  const key = query.get("key-marker");
+  const versionId = query.get("version-id-marker");
+  if (!versionId) return markerAt(key);
+  const rank =
+    versionId === NULL_VERSION
+      ? // A deleted null version has no rank. Start the key again: repeating versions is better than missing them.
+        (catalog.findVersion({ bucket: object.bucket, key: key ?? "", versionId })?.rank ?? Number.MAX_SAFE_INTEGER)
+      : rankIn(versionId);
+  if (key && rank !== undefined) return markerAt(key, rank);
+  throw invalidArgument(
+    "version-id-marker",
+    versionId,
+    "version-id-marker must be a version id, and needs a key-marker.",
+  );
+}
+
+export const listObjectVersions: Call = (request, { catalog }) => {
+  const { query, object } = request;
+  const source = versionsIn(catalog, object.bucket, false);
+  const { rows, next, max, encode, common } = listPage(query, "max-keys", versionMarker(request, catalog), source);
+  return xmlResponse("ListVersionsResult", {
+    Name: object.bucket,
+    KeyMarker: encode(query.get("key-marker") ?? ""),
+    VersionIdMarker: query.get("version-id-marker") ?? "",
+    NextKeyMarker: encode(next?.key),
+    NextVersionIdMarker: next?.row?.versionId,
+    MaxKeys: max,
+    ...common,
+    [IN_ORDER]: rows.map((row) => ({
+      [row.object ? "Version" : "DeleteMarker"]: {
+        Key: encode(row.key),
+        VersionId: row.versionId,
+        IsLatest: row.isLatest,
+        ...facts(row),
+        Owner: OWNER,
+      },
+    })),
+  });
+};

@@ -1,0 +1,124 @@
+import { join } from "node:path";
+import type { HttpResponse } from "../../core/http/message.js";
+import type { ObjectRef } from "../../core/http/target.js";
+import { payerAndOwnerOf } from "../../core/objects/forwarding.js";
+import {
+  CustomerKeyError,
+  type ObjectOperation,
+  type Origin,
+  type OriginRequest,
+  type Parent,
+  type PayerAndOwner,
+} from "../../core/objects/origin.js";
+import { Database } from "../sqlite/database.js";
+import { Blobs } from "./blobs.js";
+import * as buckets from "./buckets.js";
+import { type Call, requireOwner, requirePayerAndOwner, type Store, shownVersionId } from "./call.js";
+import { Catalog, OBJECT_MIGRATIONS } from "./catalog.js";
+import { completeMultipartUpload } from "./completion.js";
+import { copyObject } from "./copying.js";
+import { deleteObject, deleteObjects } from "./deleting.js";
+import * as multipart from "./multipart.js";
+import { listObjects, listObjectsV2, listObjectVersions } from "./object-listings.js";
+import { getObject } from "./reading.js";
+import * as tagsAndLocks from "./tags-and-locks.js";
+import { listMultipartUploads, listParts } from "./upload-listings.js";
+import { putObject } from "./writing.js";
+
+/** Calls on the bucket itself, which Requester Pays does not cover. */
+const BUCKET_CALLS = {
+  ListBuckets: buckets.listBuckets,
+  CreateBucket: buckets.createBucket,
+  HeadBucket: buckets.headBucket,
+  DeleteBucket: buckets.deleteBucket,
+  GetBucketLocation: buckets.getBucketLocation,
+  PutBucketVersioning: buckets.putBucketVersioning,
+  GetBucketVersioning: buckets.getBucketVersioning,
+  PutObjectLockConfiguration: buckets.putObjectLockConfiguration,
+  GetObjectLockConfiguration: buckets.getObjectLockConfiguration,
+  PutBucketRequestPayment: buckets.putBucketRequestPayment,
+  GetBucketRequestPayment: buckets.getBucketRequestPayment,
+};
+
+const CALLS: Record<ObjectOperation, Call> = {
+  ...BUCKET_CALLS,
+  PutObject: putObject,
+  CopyObject: copyObject,
+  GetObject: getObject,
+  HeadObject: getObject,
+  DeleteObject: deleteObject,
+  DeleteObjects: deleteObjects,
+  PutObjectTagging: tagsAndLocks.putObjectTagging,
+  GetObjectTagging: tagsAndLocks.getObjectTagging,
+  DeleteObjectTagging: tagsAndLocks.deleteObjectTagging,
+  PutObjectRetention: tagsAndLocks.putObjectRetention,
+  GetObjectRetention: tagsAndLocks.getObjectRetention,
+  PutObjectLegalHold: tagsAndLocks.putObjectLegalHold,
+  GetObjectLegalHold: tagsAndLocks.getObjectLegalHold,
+  CreateMultipartUpload: multipart.createMultipartUpload,
+  UploadPart: multipart.uploadPart,
+  UploadPartCopy: multipart.uploadPartCopy,
+  CompleteMultipartUpload: completeMultipartUpload,
+  AbortMultipartUpload: multipart.abortMultipartUpload,
+  ListParts: listParts,
+  ListMultipartUploads: listMultipartUploads,
+  ListObjects: listObjects,
+  ListObjectsV2: listObjectsV2,
+  ListObjectVersions: listObjectVersions,
+};
+
+/** An object store in a folder. It records encryption settings and enforces SSE-C keys, but encrypts nothing. */
+export class EmbeddedOrigin implements Origin {
+  private readonly db: Database;
+  private readonly store: Store;
+  private readonly id: string;
+
+  constructor(folder: string) {
+    this.db = new Database(join(folder, "objects.db"), OBJECT_MIGRATIONS);
+    this.store = { catalog: new Catalog(this.db), blobs: new Blobs(this.db, join(folder, "blobs")) };
+    this.id = `embedded:${this.db.get<{ id: string }>("SELECT id FROM store")?.id}`;
+  }
+
+  idOf(): string {
+    return this.id;
+  }
+
+  async describe(ref: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Parent> {
+    const bucket = this.store.catalog.bucket(ref.bucket);
+    requirePayerAndOwner(bucket, payerAndOwner);
+    const version = this.store.catalog.object(ref);
+    const { blobId, etag, size, encryption, retention, legalHold = false, customerKeyHash } = version.object;
+    if (customerKeyHash) throw new CustomerKeyError();
+    return {
+      bucket: ref.bucket,
+      key: ref.key,
+      versionId: shownVersionId(bucket, version),
+      incarnation: blobId,
+      etag,
+      size,
+      lastModified: version.lastModified,
+      encryption,
+      retention,
+      legalHold,
+      requestCharged: bucket.requesterPays ?? false,
+    };
+  }
+
+  async answer(request: OriginRequest): Promise<HttpResponse> {
+    const payerAndOwner = payerAndOwnerOf(request);
+    const bucket = request.operation in BUCKET_CALLS ? undefined : this.store.catalog.bucket(request.object.bucket);
+    if (bucket) requirePayerAndOwner(bucket, payerAndOwner);
+    else requireOwner(payerAndOwner);
+    const response = await CALLS[request.operation](request, this.store);
+    if (bucket?.requesterPays) response.headers["x-amz-request-charged"] = "requester";
+    return response;
+  }
+
+  sweep(olderThan: number): Promise<void> {
+    return this.store.blobs.sweep(olderThan);
+  }
+
+  close(): void {
+    this.db.close();
+  }
+}

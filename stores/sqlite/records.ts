@@ -1,0 +1,203 @@
+import { entryChanges, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
+import {
+  type Annotation,
+  type AnnotationSet,
+  type Mark,
+  markId,
+  type PendingCopy,
+  type SetAddress,
+  type Slot,
+  type Write,
+} from "../../core/records/model.js";
+import {
+  type Change,
+  type Decision,
+  displacement,
+  EVERY_NAME,
+  type NameRange,
+  nameBounds,
+  nameOf,
+  type Page,
+  type Records,
+  type SlotState,
+} from "../../core/records/ports.js";
+import { blob, type Database, pageOf } from "./database.js";
+
+const SCAN_PAGE_ROWS = 200;
+const SELECT_ANNOTATIONS = "SELECT json, payload_key, payload FROM annotations WHERE object_id = ? AND set_id = ?";
+const SELECT_ANNOTATION = `${SELECT_ANNOTATIONS} AND name = ?`;
+
+type JsonRow = { json: string };
+type SetRow = JsonRow & { count: number };
+type AnnotationRow = JsonRow & { payload_key: string | null; payload: Buffer | ArrayBuffer };
+
+const parsed = <Value>({ json }: JsonRow): Value => JSON.parse(json);
+const toSet = (row: SetRow): AnnotationSet => {
+  const { turnover: countChanges, ...rest } = parsed<AnnotationSet & { turnover?: number }>(row);
+  return { ...rest, countChanges, count: row.count };
+};
+const toAnnotation = (row: AnnotationRow): Annotation =>
+  Object.assign(parsed<Annotation>(row), { payload: row.payload_key ?? blob(row.payload) });
+
+export class SqliteRecords implements Records {
+  constructor(private readonly db: Database) {}
+
+  async getSet(slot: Slot): Promise<AnnotationSet | undefined> {
+    return this.readSet(slot);
+  }
+
+  async getAnnotation(set: SetAddress, name: string): Promise<Annotation | undefined> {
+    return this.readAnnotation(set, name);
+  }
+
+  /** Under the write lock, which keeps other processes out too. */
+  getState(slot: Slot, names: readonly string[]): Promise<SlotState> {
+    return this.db.write(() => this.readState(slot, names));
+  }
+
+  async listAnnotations({ objectId, id }: SetAddress, range: NameRange): Promise<Annotation[]> {
+    const sql = `${SELECT_ANNOTATIONS} AND name BETWEEN ? AND ? ORDER BY name LIMIT ?`;
+    return this.db.all<AnnotationRow>(sql, objectId, id, ...nameBounds(range), range.limit).map(toAnnotation);
+  }
+
+  /** Decides under the write lock, so it never needs to ask twice. */
+  update(slot: Slot, names: readonly string[], decide: Decision): Promise<Change | undefined> {
+    return this.db.write(() => {
+      const state = this.readState(slot, names);
+      const { set } = state;
+      const change = decide(state);
+      if (!change) return undefined;
+
+      const mark = displacement(state, change);
+      if (mark) this.db.run("INSERT OR REPLACE INTO marks VALUES (?, ?)", markId(mark), JSON.stringify(mark));
+      if (!change.set) {
+        this.db.run("DELETE FROM sets WHERE object_id = ? AND version = ?", slot.objectId, slot.version);
+        return change;
+      }
+      const { count, countChanges: _, ...rest } = change.set;
+      const turnover = set?.id === rest.id ? (set.countChanges ?? 0) + Math.abs(count - set.count) : 0;
+      if (count !== set?.count || rest.revision !== set.revision) {
+        this.db.run(
+          "INSERT OR REPLACE INTO sets VALUES (?, ?, ?, ?)",
+          slot.objectId,
+          slot.version,
+          count,
+          JSON.stringify({ ...rest, turnover }),
+        );
+      }
+      for (const write of change.writes) this.apply(change.set, write);
+      return change;
+    });
+  }
+
+  async readIndex({ bucket, name, field, from, to }: IndexRange, limit: number): Promise<Page<IndexEntry>> {
+    const sql = `SELECT json FROM index_entries WHERE bucket = ? AND name = ? AND field = ?
+                 AND position BETWEEN ? AND ? ORDER BY position LIMIT ?`;
+    const entries = this.db.all<JsonRow>(sql, bucket, name, field, from, to, limit).map(parsed<IndexEntry>);
+    return pageOf(entries, limit, ({ position }) => position);
+  }
+
+  async pendingCopies(objectId: string): Promise<PendingCopy[]> {
+    return this.db
+      .all<JsonRow>("SELECT json FROM pending_copies WHERE object_id = ?", objectId)
+      .map(parsed<PendingCopy>);
+  }
+
+  async addPendingCopy(copy: PendingCopy): Promise<void> {
+    await this.db.commit("INSERT INTO pending_copies VALUES (?, ?, ?)", copy.objectId, copy.id, JSON.stringify(copy));
+  }
+
+  async removePendingCopy({ objectId, id }: PendingCopy): Promise<void> {
+    await this.db.commit("DELETE FROM pending_copies WHERE object_id = ? AND id = ?", objectId, id);
+  }
+
+  async getSetting(name: string): Promise<string | undefined> {
+    return this.db.get<JsonRow>("SELECT json FROM notes WHERE name = ?", name)?.json;
+  }
+
+  async swapSetting(name: string, expected: string | undefined, text: string): Promise<boolean> {
+    const changed =
+      expected === undefined
+        ? this.db.commit("INSERT OR IGNORE INTO notes VALUES (?, ?)", name, text)
+        : this.db.commit("UPDATE notes SET json = ? WHERE name = ? AND json = ?", text, name, expected);
+    return (await changed) > 0;
+  }
+
+  async scanSets(cursor = '["",""]'): Promise<Page<AnnotationSet>> {
+    const sql = "SELECT count, json FROM sets WHERE (object_id, version) > (?, ?) ORDER BY object_id, version LIMIT ?";
+    const sets = this.db.all<SetRow>(sql, ...JSON.parse(cursor), SCAN_PAGE_ROWS).map(toSet);
+    return pageOf(sets, SCAN_PAGE_ROWS, ({ objectId, version }) => JSON.stringify([objectId, version]));
+  }
+
+  async payloadKeysOf(objectId: string): Promise<Set<string>> {
+    const sql = "SELECT payload_key FROM annotations WHERE object_id = ? AND payload_key IS NOT NULL";
+    return new Set(this.db.all<{ payload_key: string }>(sql, objectId).map((row) => row.payload_key));
+  }
+
+  async purge(set: AnnotationSet): Promise<void> {
+    const annotations = await this.listAnnotations(set, EVERY_NAME);
+    await this.db.write(() => {
+      for (const before of annotations) this.apply(set, { before, after: undefined });
+    });
+  }
+
+  async addMark(mark: Mark): Promise<void> {
+    await this.db.commit("INSERT OR IGNORE INTO marks VALUES (?, ?)", markId(mark), JSON.stringify(mark));
+  }
+
+  async removeMark(mark: Mark): Promise<void> {
+    await this.db.commit("DELETE FROM marks WHERE id = ?", markId(mark));
+  }
+
+  async scanMarks(cursor = ""): Promise<Page<Mark>> {
+    const rows = this.db.all<JsonRow>(
+      "SELECT json FROM marks WHERE id > ? ORDER BY id LIMIT ?",
+      cursor,
+      SCAN_PAGE_ROWS,
+    );
+    return pageOf(rows.map(parsed<Mark>), SCAN_PAGE_ROWS, markId);
+  }
+
+  private readState(slot: Slot, names: readonly string[]): SlotState {
+    const set = this.readSet(slot);
+    const found = set ? names.flatMap((name) => this.readAnnotation(set, name) ?? []) : [];
+    return { set, annotations: new Map(found.map((annotation) => [annotation.name, annotation])) };
+  }
+
+  private readSet({ objectId, version }: Slot): AnnotationSet | undefined {
+    const row = this.db.get<SetRow>(
+      "SELECT count, json FROM sets WHERE object_id = ? AND version = ?",
+      objectId,
+      version,
+    );
+    return row && toSet(row);
+  }
+
+  private readAnnotation({ objectId, id }: SetAddress, name: string): Annotation | undefined {
+    const row = this.db.get<AnnotationRow>(SELECT_ANNOTATION, objectId, id, name);
+    return row && toAnnotation(row);
+  }
+
+  private apply(set: AnnotationSet, write: Write): void {
+    const address = [set.objectId, set.id, nameOf(write)];
+    if (write.after) {
+      const { payload, ...rest } = write.after;
+      const keyAndBytes = typeof payload === "string" ? [payload, null] : [null, payload];
+      const sql = `INSERT INTO annotations VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE
+                   SET json = excluded.json, payload_key = excluded.payload_key, payload = excluded.payload`;
+      this.db.run(sql, ...address, JSON.stringify(rest), ...keyAndBytes);
+    } else {
+      this.db.run("DELETE FROM annotations WHERE object_id = ? AND set_id = ? AND name = ?", ...address);
+    }
+
+    const { put, remove } = entryChanges(set, write);
+    for (const { bucket, name, field, entry } of remove) {
+      const sql = "DELETE FROM index_entries WHERE bucket = ? AND name = ? AND field = ? AND position = ?";
+      this.db.run(sql, bucket, name, field, entry.position);
+    }
+    for (const { bucket, name, field, entry } of put) {
+      const sql = "INSERT OR REPLACE INTO index_entries VALUES (?, ?, ?, ?, ?)";
+      this.db.run(sql, bucket, name, field, entry.position, JSON.stringify(entry));
+    }
+  }
+}
