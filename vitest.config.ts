@@ -14,6 +14,8 @@ export default defineConfig({
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
+    // Loading the SDKs again for each file would take a quarter of the run.
+    isolate: false,
     expect: { requireAssertions: true },
     projects: [
       // Needs only Node. The wire suite runs against `sidenote serve`.

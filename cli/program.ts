@@ -6,8 +6,10 @@ import { addCredentials } from "./commands/credentials.js";
 import { addDoctor } from "./commands/doctor.js";
 import { addFind } from "./commands/find.js";
 import { addKeys } from "./commands/keys.js";
+import { addRestore } from "./commands/restore.js";
 import { addServe } from "./commands/serve.js";
 import { addTransfer } from "./commands/transfer.js";
+import { addTrash } from "./commands/trash.js";
 import { addUpkeep } from "./commands/upkeep.js";
 import { EXIT, Failure } from "./failure.js";
 import { isOutputClosed } from "./streams.js";
@@ -36,7 +38,18 @@ export function createProgram(): Command {
     .showHelpAfterError("Add --help for usage and examples.")
     .configureOutput({ outputError: (text, write) => write(text.replace(/[^\n]+/g, printable)) })
     .exitOverride();
-  for (const add of [addServe, addAnnotations, addFind, addTransfer, addDoctor, addKeys, addCredentials, addUpkeep])
+  for (const add of [
+    addServe,
+    addAnnotations,
+    addFind,
+    addTrash,
+    addRestore,
+    addTransfer,
+    addDoctor,
+    addKeys,
+    addCredentials,
+    addUpkeep,
+  ])
     add(program);
   return program;
 }

@@ -11,7 +11,8 @@ export function tell(message: string): void {
   console.error(`sidenote: ${printable(message)}`);
 }
 
-export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+export const counted = (count: number, noun: string, plural = `${noun}s`): string =>
+  `${count} ${count === 1 ? noun : plural}`;
 
 const REDRAW_MS = 100;
 

@@ -2,4 +2,15 @@ export { type FromSidenoteOptions, fromSidenote, type SidenoteCredentials } from
 export { IncompleteIndexError, UnknownOutcomeError, UnsupportedEndpointError } from "./errors.js";
 export type { ObjectAnnotations } from "./object-annotations.js";
 export { SidenoteClient } from "./sidenote-client.js";
-export type { Annotation, AnnotationSummary, FindMatch, FindQuery, ObjectAddress } from "./types.js";
+export type {
+  Annotation,
+  AnnotationSummary,
+  FindMatch,
+  FindQuery,
+  ObjectAddress,
+  PurgeResult,
+  RestoreQuery,
+  RestoreResult,
+  TrashEntry,
+  TrashQuery,
+} from "./types.js";

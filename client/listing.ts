@@ -13,6 +13,7 @@ export async function listAnnotations(
   const input = { Bucket: bucket, Key: key, VersionId: versionId, AnnotationPrefix: options.prefix };
   const listed: Listed[] = [];
   let token: string | undefined;
+  let hidden = 0;
   do {
     const command = new ListObjectAnnotationsCommand({ ...input, ContinuationToken: token });
     let payloads: string[] = [];
@@ -22,6 +23,12 @@ export async function listAnnotations(
         const body = await s3.config.streamCollector(response.body);
         response.body = body;
         payloads = payloadsIn(body);
+      });
+    }
+    if (options.onHidden && token === undefined) {
+      addHeaders(command, { "x-sidenote-count": "hidden" });
+      onAnswer(command, ({ headers }) => {
+        hidden = Number(headers["x-sidenote-hidden"] ?? 0);
       });
     }
     const page = await s3.send(command, sendOptions(options));
@@ -38,6 +45,7 @@ export async function listAnnotations(
     }
     token = page.NextContinuationToken;
   } while (token);
+  if (hidden > 0) options.onHidden?.(hidden);
   return listed;
 }
 

@@ -2,6 +2,7 @@
 // with the user's endpoint, credentials, retries and request handler.
 import { GetBucketPolicyCommand, type S3Client } from "@aws-sdk/client-s3";
 import type { MiddlewareStack } from "@smithy/types";
+import { UnsupportedEndpointError } from "./errors.js";
 import type { CallOptions } from "./types.js";
 
 type Values = Record<string, string | undefined>;
@@ -76,16 +77,38 @@ export function onFailedTry<Input extends object, Output extends object>(
   );
 }
 
-/** The body of `GET /bucket?query`. GetBucketPolicy carries it, being the bucket call whose answer is left as text. */
-export async function getFromBucket(
+/**
+ * The body of the answer to `/bucket?query`: a GET, or with `post` a POST of that text. GetBucketPolicy carries it,
+ * being the bucket call whose answer the SDK leaves as text.
+ */
+export async function callBucket(
   s3: S3Client,
   bucket: string,
   query: Values,
   options: CallOptions,
+  post?: string,
 ): Promise<string> {
   const command = new GetBucketPolicyCommand({ Bucket: bucket });
   beforeSigning(command, (request) => {
     request.query = given(query);
+    if (post === undefined) return;
+    Object.assign(request, { method: "POST", body: Buffer.from(post) });
+    request.headers["content-length"] = String(Buffer.byteLength(post));
   });
   return (await s3.send(command, sendOptions(options))).Policy ?? "";
+}
+
+/** Every page of one of Sidenote's own calls. A page may be empty and not the last: the server bounds its work. */
+export async function* jsonPages<Page>(
+  ...[s3, bucket, query, options, post]: Parameters<typeof callBucket>
+): AsyncGenerator<Page> {
+  let token: string | undefined;
+  do {
+    const body = await callBucket(s3, bucket, { ...query, "continuation-token": token }, options, post);
+    // An earlier Sidenote takes a GET that it does not know for a listing.
+    if (!body.startsWith("{")) throw new UnsupportedEndpointError("The endpoint is a Sidenote too old for this call.");
+    const page = JSON.parse(body);
+    yield page;
+    token = page.nextContinuationToken;
+  } while (token);
 }

@@ -1,6 +1,6 @@
 import { GetObjectAnnotationCommand, type S3Client } from "@aws-sdk/client-s3";
 import { isNamed, statusOf, UnsupportedEndpointError } from "./errors.js";
-import { getFromBucket, sendOptions } from "./requests.js";
+import { callBucket, sendOptions } from "./requests.js";
 import type { CallOptions, ObjectAddress } from "./types.js";
 
 /** What a store says to a query that it does not know. Any other error is about the caller or the moment. */
@@ -61,7 +61,7 @@ export class Support {
   /** Only Sidenote refuses these two query keys together, by name. It does so before it looks at grants. */
   private async isSidenote(bucket: string, options: CallOptions): Promise<boolean> {
     try {
-      await getFromBucket(this.s3, bucket, { annotation: "", "find-annotations": "", "max-keys": "1" }, options);
+      await callBucket(this.s3, bucket, { annotation: "", "find-annotations": "", "max-keys": "1" }, options);
       return false;
     } catch (error) {
       const { ArgumentName, message } = error as Error & { ArgumentName?: string };

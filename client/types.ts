@@ -29,6 +29,8 @@ export interface CallOptions {
 export interface ListOptions extends CallOptions {
   /** Only the names that begin with this. */
   prefix?: string | undefined;
+  /** Told how many more annotations the object has that are hidden, if the endpoint is Sidenote. */
+  onHidden?: ((count: number) => void) | undefined;
 }
 
 export interface DeleteOptions extends CallOptions {
@@ -66,4 +68,60 @@ export interface FindMatch extends ObjectAddress {
   lastModified: Date;
   /** The declared fields that the payload has. */
   fields: Record<string, string | number | boolean>;
+}
+
+export interface TrashQuery {
+  bucket: string;
+  /** Only the keys that begin with this. */
+  keyPrefix?: string | undefined;
+}
+
+/** The annotations that one write of an object had, and that no client sees now. */
+export interface TrashEntry {
+  bucket: string;
+  key: string;
+  /** Names the entry, for `purge`. */
+  id: string;
+  /** Of the object that they were made for, as is `objectEtag`. It is "null" if that had none. */
+  versionId: string;
+  objectEtag: string;
+  count: number;
+  /** Such as `deleted`, `overwritten` or `date-changed`. docs/recovery.md lists them. */
+  reason: string;
+  /** The earliest that they may be destroyed. Undefined if they are kept until they are restored or purged. */
+  expires: Date | undefined;
+}
+
+export interface PurgeResult {
+  /** How many annotations were erased. */
+  erased: number;
+  /** The entries that were left, since they are alive again or the origin would not say. */
+  kept: TrashEntry[];
+}
+
+export interface RestoreQuery extends TrashQuery {
+  /** Where the objects were before they moved. `from.keyPrefix` stands in the place of `keyPrefix`. */
+  from?: TrashQuery | undefined;
+  /** With `key`, annotations that were made for other content are restored too. By default `content`. */
+  match?: "content" | "key" | undefined;
+  /** Only tells what would be done. */
+  dryRun?: boolean | undefined;
+}
+
+export interface RestoreOptions extends CallOptions {
+  /** Told, after each request, how many objects have been looked at in all. */
+  onProgress?: ((objects: number) => void) | undefined;
+}
+
+export interface RestoreResult {
+  bucket: string;
+  key: string;
+  /** Annotation names. */
+  restored: string[];
+  /** How many were left because the object has a live annotation of the name. */
+  shadowed: number;
+  /** How many were left because they were made for other content. */
+  otherContent: number;
+  /** Without a name, the whole object failed. */
+  failed: { name?: string; code: string; message: string }[];
 }

@@ -2,12 +2,23 @@ import { Annotations } from "./annotations/annotations.js";
 import { Binder } from "./annotations/binder.js";
 import { Carrier } from "./annotations/carrier.js";
 import { writeWithEvent, writeWithoutEvent } from "./annotations/events.js";
+import { Judge } from "./annotations/judge.js";
 import { Lifecycle } from "./annotations/lifecycle.js";
 import { Payloads } from "./annotations/payloads.js";
+import type { Identity } from "./objects/origin.js";
 import type { Backends } from "./records/ports.js";
 import { type StoreIdentity, storeIdentity } from "./records/settings.js";
 import type { IndexDeclaration } from "./search/declarations.js";
 import { Indexes } from "./search/indexes.js";
+
+export const DEFAULT_GRACE_MS = 7 * 24 * 3600_000;
+/** A payload that has been unnamed for this long will never be committed: see `requireFresh`. */
+export const MIN_GRACE_MS = 15 * 60_000;
+
+export type Destruction =
+  | { what: "annotations"; bucket: string; key: string; versionId: string; count: number; reason: string; by: string }
+  | { what: "payloads"; keys: string[] }
+  | { what: "files"; paths: string[] };
 
 export interface CoreOptions {
   indexes?: readonly IndexDeclaration[];
@@ -15,12 +26,20 @@ export interface CoreOptions {
   inlinePayloadBytes?: number;
   /** Whether each change is committed with its event. */
   events?: boolean;
+  /** By default, `date` in every bucket. */
+  identityIn?(bucket: string): Identity;
+  /** How long what has left its object stays restorable. */
+  graceMs?: number;
+  /** Told of everything that is destroyed. */
+  logDestruction(destroyed: Destruction): void;
   /** Told of a failure that does not fail the request or the run. */
   warn(message: string, error: unknown): void;
 }
 
 /** Everything that operations and upkeep work with, over any three back ends. */
-export interface Core extends Backends, Pick<CoreOptions, "warn"> {
+export interface Core extends Backends, Pick<CoreOptions, "warn" | "logDestruction"> {
+  graceMs: number;
+  judge: Judge;
   annotations: Annotations;
   payloads: Payloads;
   binder: Binder;
@@ -39,8 +58,26 @@ export function createCore(backends: Backends, options: CoreOptions): Core {
     (name, bytes) => indexes.fieldsOf(name, bytes),
     options.inlinePayloadBytes ?? 0,
   );
-  const binder = new Binder(backends, new Carrier(backends.records, payloads, write));
+  const binder = new Binder(
+    backends,
+    new Carrier(backends.records, payloads, write),
+    options.identityIn ?? (() => "date"),
+  );
+  const judge = new Judge(backends, binder);
   const annotations = new Annotations(backends, binder, payloads, write);
-  const lifecycle = new Lifecycle(backends, binder, options.warn);
-  return { ...backends, annotations, payloads, binder, lifecycle, indexes, identity, warn: options.warn };
+  const lifecycle = new Lifecycle(backends, binder, judge, options.warn);
+  const { warn, logDestruction, graceMs = DEFAULT_GRACE_MS } = options;
+  return {
+    ...backends,
+    annotations,
+    payloads,
+    binder,
+    lifecycle,
+    indexes,
+    identity,
+    judge,
+    graceMs,
+    warn,
+    logDestruction,
+  };
 }

@@ -6,12 +6,12 @@ import { createService } from "../core/service.js";
 import { bucketAccessOf, coreOf, keyringOf } from "./support/assembly.js";
 import { readDeployment } from "./support/deployment.js";
 import { MAX_RESPONSE_BYTES, requestFrom, resultFrom } from "./support/function-url.js";
-import { logRequest, warn } from "./support/telemetry.js";
+import { logRequest } from "./support/telemetry.js";
 
 const ANSWER_BEFORE_TIMEOUT_MS = 500;
 
 const deployment = readDeployment();
-const service = createService(coreOf(deployment, warn), {
+const service = createService(coreOf(deployment), {
   keyring: keyringOf(deployment),
   signedHosts: deployment.signedHosts,
   bucketAccess: bucketAccessOf(deployment),

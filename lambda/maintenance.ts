@@ -1,11 +1,13 @@
 import { unescape as percentDecodeLeniently } from "node:querystring";
 import middy from "@middy/core";
 import type { Context, EventBridgeEvent, ScheduledEvent } from "aws-lambda";
+import { recordOrigins } from "../core/upkeep/last-origin.js";
+import { takeOverOnce } from "../core/upkeep/ownership.js";
 import { type ReindexReport, reindex } from "../core/upkeep/reindex.js";
 import { noticeChange, type SweepReport, sweep } from "../core/upkeep/sweep.js";
 import { coreOf } from "./support/assembly.js";
 import { readDeployment } from "./support/deployment.js";
-import { failInWords, logger, publishMetrics, warn } from "./support/telemetry.js";
+import { failInWords, logger, publishMetrics } from "./support/telemetry.js";
 
 /** The time that a run keeps for finishing the items in hand and saving its progress. */
 const WIND_DOWN_MS = 60_000;
@@ -21,12 +23,14 @@ type ObjectEvent = EventBridgeEvent<"Object Created" | "Object Deleted", ObjectC
 type Report = { sweep: SweepReport; reindex: ReindexReport } | { marked: boolean };
 
 const deployment = readDeployment();
-const core = coreOf(deployment, warn);
+const core = coreOf(deployment);
 
 async function keepUp(context: Context): Promise<Report> {
   const spare = (): number => context.getRemainingTimeInMillis() - WIND_DOWN_MS;
   const keptBack = Math.max(0, spare() * (1 - SWEEP_SHARE));
-  const swept = await sweep(core, { graceMs: deployment.graceMs, shouldStop: () => spare() <= keptBack });
+  await recordOrigins(core, deployment.buckets === "any" ? undefined : deployment.buckets.map(({ name }) => name));
+  if (deployment.takesOver) await takeOverOnce(core);
+  const swept = await sweep(core, { shouldStop: () => spare() <= keptBack });
   const indexed = await reindex(core, { onlyIfIncomplete: true, shouldStop: () => spare() <= 0 });
 
   const report = { sweep: swept, reindex: indexed };

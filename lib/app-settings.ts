@@ -2,6 +2,7 @@ import type { App } from "aws-cdk-lib";
 import * as v from "valibot";
 import { GrantSchema } from "../core/auth/grants.js";
 import { parseJson, validated } from "../core/common/validation.js";
+import { IDENTITIES } from "../core/objects/origin.js";
 
 const PREFIX = "sidenote:";
 
@@ -27,6 +28,7 @@ const ExternalBucketSchema = v.strictObject({
   /** The secret's whole ARN. */
   secret: v.string(),
   access: v.optional(v.picklist(["read", "write"])),
+  identity: v.optional(v.picklist(IDENTITIES)),
 });
 
 // Strict, since a misspelt setting that was ignored would deploy something else than was meant.
@@ -35,6 +37,7 @@ const SettingsSchema = v.strictObject({
   buckets: list,
   writableBuckets: list,
   bucketsSendingEvents: list,
+  contentIdentityBuckets: list,
   externalBuckets: v.optional(json("externalBuckets", v.array(ExternalBucketSchema)), []),
   kmsKeys: list,
   indexes: v.optional(words(/\s+/), []),

@@ -1,6 +1,6 @@
 import { MAX_INLINE_PAYLOAD_BYTES } from "../core/annotations/payloads.js";
+import { MIN_GRACE_MS } from "../core/core.js";
 import { fieldsByName } from "../core/search/declarations.js";
-import { MIN_GRACE_MS } from "../core/upkeep/sweep.js";
 import type { DeploymentInput } from "../lambda/support/deployment.js";
 import type { SidenoteProps } from "./props.js";
 import { matches, type Served } from "./served.js";
@@ -28,6 +28,7 @@ export function deploymentOf(storage: SidenoteStorage, served: Served, props: Si
   return {
     table: storage.table.tableName,
     payloadBucket: storage.payloadBucket.bucketName,
+    takesOver: storage.isRestored || undefined,
     keysSecret: storage.keysSecret.secretArn,
     buckets: served.settings,
     signedHosts: signedHosts && [...signedHosts],

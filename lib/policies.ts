@@ -53,8 +53,10 @@ const WRITE: S3Rights = {
 const COPY_FROM: S3Rights = { bucket: [], objects: ["s3:GetObjectAnnotation", "s3:GetObjectVersionAnnotation"] };
 
 /** A transaction needs the rights of its parts. */
-const RECORD_ACTIONS = ["GetItem", "Query", "PutItem", "UpdateItem", "DeleteItem"].map((name) => `dynamodb:${name}`);
-const PAYLOADS: S3Rights = { bucket: ["s3:ListBucket"], objects: ["s3:GetObject", "s3:PutObject"] };
+const RECORD_ACTIONS = ["GetItem", "Query", "PutItem", "UpdateItem", "DeleteItem", "Scan", "BatchWriteItem"].map(
+  (name) => `dynamodb:${name}`,
+);
+const PAYLOADS: S3Rights = { bucket: ["s3:ListBucket"], objects: ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"] };
 
 /** No statement at all, if it would be about nothing. */
 export function allow(actions: string[], resources: string[], conditions?: Record<string, unknown>): PolicyStatement[] {
@@ -80,7 +82,10 @@ export function readSecrets(secrets: readonly ISecret[]): PolicyStatement[] {
   return [...allow(["secretsmanager:GetSecretValue"], arns), ...useKeys("secretsmanager", ["kms:Decrypt"], keys)];
 }
 
-/** Whoever meets an unfinished copy finishes it, so even maintenance writes records and payloads. */
+/**
+ * Maintenance writes, since whoever meets an unfinished copy finishes it. The API scans and deletes, to list and purge
+ * the trash. Neither can destroy a payload's last version.
+ */
 function annotate({ table, payloadBucket }: SidenoteStorage, served: Served): PolicyStatement[] {
   return [
     ...allow(RECORD_ACTIONS, [table.tableArn]),
@@ -90,7 +95,6 @@ function annotate({ table, payloadBucket }: SidenoteStorage, served: Served): Po
   ];
 }
 
-/** The function that faces the network can neither scan the table nor delete a payload. */
 export function apiStatements(storage: SidenoteStorage, served: Served): PolicyStatement[] {
   return [
     ...annotate(storage, served),
@@ -101,12 +105,7 @@ export function apiStatements(storage: SidenoteStorage, served: Served): PolicyS
   ];
 }
 
-/** The function that deletes can change no object, and cannot destroy a payload's last version. */
+/** Maintenance can change no object, and read no key. */
 export function maintenanceStatements(storage: SidenoteStorage, served: Served): PolicyStatement[] {
-  return [
-    ...annotate(storage, served),
-    ...allow(["dynamodb:Scan", "dynamodb:BatchWriteItem"], [storage.table.tableArn]),
-    ...allow(["s3:DeleteObject"], [storage.payloadBucket.arnForObjects("payloads/*")]),
-    ...onBuckets(DESCRIBE, served.onAws),
-  ];
+  return [...annotate(storage, served), ...onBuckets(DESCRIBE, served.onAws)];
 }

@@ -40,8 +40,8 @@ export interface SidenoteProps {
   readonly inlinePayloadBytes?: number;
 
   /**
-   * How long garbage is kept once it has been noticed. At least 15 minutes.
-   * @default Duration.days(1)
+   * How long annotations stay restorable once their object is found deleted or overwritten. At least 15 minutes.
+   * @default Duration.days(7)
    */
   readonly gracePeriod?: Duration;
 
@@ -82,6 +82,13 @@ interface ServedBucket {
    * @default "read"
    */
   readonly access?: "read" | "write";
+
+  /**
+   * What tells one write of an unversioned object from the next. With `content` it is the ETag and the size alone, so
+   * annotations stay when only the object's date moves.
+   * @default "date"
+   */
+  readonly identity?: "date" | "content";
 }
 
 /** An S3 bucket in the stack's region. */
@@ -115,7 +122,7 @@ export interface ExternalBucket extends ServedBucket {
 
 /** What a role may do through Sidenote. */
 export interface RoleGrant {
-  /** S3 action names, or `sidenote:FindAnnotations`. `*` stands for any run of characters, as in `s3:Get*`. */
+  /** S3 action names, or Sidenote's own. `*` stands for any run of characters, as in `s3:Get*`. */
   readonly actions: readonly string[];
 
   /**

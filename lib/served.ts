@@ -3,6 +3,7 @@ import type { IKey } from "aws-cdk-lib/aws-kms";
 import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { Construct } from "constructs";
+import { IDENTITIES } from "../core/objects/origin.js";
 import type { Deployment } from "../lambda/support/deployment.js";
 import type { AwsBucket, ExternalBucket, SidenoteProps } from "./props.js";
 import type { SidenoteStorage } from "./storage.js";
@@ -55,6 +56,7 @@ export function servedBy(scope: Construct, storage: SidenoteStorage, props: Side
 
 function faultOf(entry: Entry, { payloadBucket }: SidenoteStorage, region: string): string | undefined {
   if (![undefined, "read", "write"].includes(entry.access)) return 'must have the access "read" or "write"';
+  if (![undefined, ...IDENTITIES].includes(entry.identity)) return 'must have the identity "date" or "content"';
   if (nameOf(entry) === payloadBucket.bucketName) return "is the payload bucket, which is never served";
   if (isOnAws(entry)) {
     const home = entry.bucket.env.region;
@@ -73,7 +75,7 @@ export function matches(text: string | undefined, form: RegExp): boolean {
 }
 
 function settingOf(entry: Entry): Served["settings"][number] {
-  const setting = { name: nameOf(entry), access: entry.access ?? "read" };
+  const setting = { name: nameOf(entry), access: entry.access ?? "read", identity: entry.identity };
   if (isOnAws(entry)) return setting;
   const { endpoint, region = "us-east-1", credentials } = entry;
   return { ...setting, origin: { endpoint, region, secret: credentials.secretFullArn ?? credentials.secretName } };

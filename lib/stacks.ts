@@ -55,16 +55,19 @@ export function addStacks(app: App): { storage: Stack; api: Stack } {
 }
 
 function bucketsOf(stack: Stack, settings: Settings): (AwsBucket | ExternalBucket)[] {
-  const { buckets, writableBuckets, bucketsSendingEvents, externalBuckets } = settings;
+  const { buckets, writableBuckets, bucketsSendingEvents, contentIdentityBuckets, externalBuckets } = settings;
   const names = new Set([...buckets, ...writableBuckets]);
-  const stray = bucketsSendingEvents.find((name) => !names.has(name));
-  if (stray !== undefined) throw new Error(`sidenote:bucketsSendingEvents names ${stray}, which is not served.`);
+  for (const [setting, named] of Object.entries({ bucketsSendingEvents, contentIdentityBuckets })) {
+    const stray = named.find((name) => !names.has(name));
+    if (stray !== undefined) throw new Error(`sidenote:${setting} names ${stray}, which is not served.`);
+  }
   return [
     ...[...names].map(
       (name): AwsBucket => ({
         bucket: Bucket.fromBucketName(stack, `Bucket-${name}`, name),
         access: writableBuckets.includes(name) ? "write" : "read",
         sendsEvents: bucketsSendingEvents.includes(name),
+        identity: contentIdentityBuckets.includes(name) ? "content" : undefined,
       }),
     ),
     ...externalBuckets.map(({ secret, ...bucket }, index) => ({

@@ -25,7 +25,8 @@ export interface SidenoteStorageProps {
   readonly objectBucket?: boolean;
 
   /**
-   * A table that was restored from a backup, to use in place of the original. Events need its `tableStreamArn`.
+   * A table that was restored from a backup, to use in place of the original, whose payloads it takes over.
+   * Events need its `tableStreamArn`.
    * @default - a new table
    */
   readonly restoredTable?: ITable;
@@ -44,10 +45,13 @@ export class SidenoteStorage extends Construct {
   /** Signs the short-lived credentials of IAM callers. */
   readonly sessionSecret: ISecret;
   readonly objectBucket?: IBucket;
+  /** Whether `table` is one that was restored from a backup. */
+  readonly isRestored: boolean;
 
   constructor(scope: Construct, id: string, props: SidenoteStorageProps = {}) {
     super(scope, id);
     this.table = props.restoredTable ?? this.newTable();
+    this.isRestored = props.restoredTable !== undefined;
 
     this.payloadBucket = this.privateBucket("Payloads", {
       versioned: true,

@@ -6,6 +6,7 @@ import { isLoopback } from "../core/common/loopback.js";
 import { type Core, type CoreOptions, createCore } from "../core/core.js";
 import { fieldsByName } from "../core/search/declarations.js";
 import { createService, type RequestLog } from "../core/service.js";
+import { recordOrigins } from "../core/upkeep/last-origin.js";
 import { sweep } from "../core/upkeep/sweep.js";
 import { createFront, type Front, type FrontOptions } from "./http-front.js";
 import { localKeys } from "./local-keys.js";
@@ -20,7 +21,6 @@ export interface ServerOptions extends StoreOptions, FrontOptions, Omit<CoreOpti
   port: number;
   keys?: string;
   signedHosts: readonly string[];
-  graceMs: number;
   log(entry: RequestLog): void;
 }
 
@@ -54,13 +54,14 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       requireOtherOrigin(stores.origin.idOf(""), url);
       // Indexes are registered last, so that a server that fails to start does not change a running one's.
       await core.indexes.register();
+      await recordOrigins(core);
     } catch (error) {
       await front.drain(0);
       throw error;
     }
 
     const stopping = new AbortController();
-    const sweeping = sweepUntil(stopping.signal, core, stores, options.graceMs);
+    const sweeping = sweepUntil(stopping.signal, core, stores);
     const stop = async (): Promise<void> => {
       stopping.abort();
       await Promise.all([front.drain(DRAIN_TIMEOUT_MS), sweeping]);
@@ -90,12 +91,13 @@ async function listen({ server }: Front, { host, port, tls }: ServerOptions): Pr
   return `${tls ? "https" : "http"}://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
 }
 
-async function sweepUntil(signal: AbortSignal, core: Core, stores: Stores, graceMs: number): Promise<void> {
+async function sweepUntil(signal: AbortSignal, core: Core, stores: Stores): Promise<void> {
   const pause = (ms: number): Promise<boolean> => sleep(ms, true, { signal }).catch(() => false);
   for (let wait = FIRST_SWEEP_AFTER_MS; await pause(wait); wait = SWEEP_EVERY_MS) {
     try {
-      await sweep(core, { graceMs, shouldStop: () => signal.aborted });
-      await stores.sweepFiles(Date.now() - graceMs);
+      await sweep(core, { shouldStop: () => signal.aborted });
+      const paths = await stores.sweepFiles(core.graceMs);
+      if (paths.length > 0) core.logDestruction({ what: "files", paths });
     } catch (error) {
       core.warn("The sweep stopped, and will go on later.", error);
     }

@@ -1,11 +1,14 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Backends } from "../core/records/ports.js";
+import { storeIdentity } from "../core/records/settings.js";
+import { lastOrigin } from "../core/upkeep/last-origin.js";
 import { EmbeddedOrigin } from "../stores/embedded/origin.js";
 import { Database } from "../stores/sqlite/database.js";
 import { SqlitePayloads } from "../stores/sqlite/payloads.js";
 import { SqliteRecords } from "../stores/sqlite/records.js";
 import { ANNOTATION_MIGRATIONS } from "../stores/sqlite/schema.js";
+import { type DatabaseFile, recordDatabases, requireOwnDatabases, WrongFolder } from "./data-folder.js";
 
 /** In SQLite, a small payload in its record costs one commit where it would cost two. */
 const SQLITE_INLINE_BYTES = 2048;
@@ -19,12 +22,16 @@ export interface StoreOptions {
   payloadBucket?: string;
   /** Refuses a folder that holds no store, where by default one is made. */
   mustExist?: boolean;
+  /** Takes the folder's databases as they are, even if one is missing or is another folder's. */
+  acceptFolder?: boolean;
+  /** Starts without credentials for the origin. Each call to it then fails. */
+  lazyCredentials?: boolean;
 }
 
 export interface Stores extends Backends {
   usualInlineBytes: number;
-  /** Clean-up that the core's sweep does not know of. */
-  sweepFiles(olderThan: number): Promise<void>;
+  /** Clean-up that the core's sweep does not know of. Returns the files that it removed. */
+  sweepFiles(graceMs: number): Promise<string[]>;
   close(): void;
 }
 
@@ -33,27 +40,34 @@ export async function openStores(options: StoreOptions): Promise<Stores> {
   if ((table === undefined) !== (payloadBucket === undefined))
     throw new Error("--table and --payload-bucket go together.");
   // The AWS SDK takes longer to load than all the rest, so it is loaded only if it is needed.
-  const remote = address === undefined ? undefined : await remoteOrigin(address);
+  const remote = address === undefined ? undefined : await remoteOrigin(address, options);
   const shared =
     table && payloadBucket ? (await import("../stores/aws/stores.js")).awsStores(table, payloadBucket) : undefined;
   if (remote && shared) {
-    return { origin: remote, ...shared, usualInlineBytes: 0, sweepFiles: async () => {}, close() {} };
+    return { origin: remote, ...shared, usualInlineBytes: 0, sweepFiles: async () => [], close() {} };
   }
 
-  return inFolder(options, (folder) => {
+  return inFolder(options, async (folder) => {
+    const files: DatabaseFile[] = [
+      ...(shared ? [] : ["annotations.db" as const]),
+      ...(remote ? [] : ["objects.db" as const]),
+    ];
+    if (!options.acceptFolder) requireOwnDatabases(folder, files);
     let db: Database | undefined;
     const inSqlite = (): Omit<Backends, "origin"> => {
       db = new Database(join(folder, "annotations.db"), ANNOTATION_MIGRATIONS);
       return { records: new SqliteRecords(db), payloadStore: new SqlitePayloads(db, remote !== undefined) };
     };
     const stores = shared ?? inSqlite();
+    if (db) await storeIdentity(stores.records)();
     const origin = remote ?? new EmbeddedOrigin(folder);
     const embedded = origin instanceof EmbeddedOrigin ? origin : undefined;
+    recordDatabases(folder, files, { afresh: options.acceptFolder });
     return {
       origin,
       ...stores,
       usualInlineBytes: db ? SQLITE_INLINE_BYTES : 0,
-      sweepFiles: async (olderThan) => embedded?.sweep(olderThan),
+      sweepFiles: async (graceMs) => embedded?.sweep(Date.now(), graceMs) ?? [],
       close() {
         db?.close();
         embedded?.close();
@@ -62,7 +76,21 @@ export async function openStores(options: StoreOptions): Promise<Stores> {
   });
 }
 
-async function remoteOrigin(address: string): Promise<Backends["origin"]> {
+/** For `check` and `reindex`: without `--origin`, the origin is the one that a server last used with these records. */
+export async function openExistingStores(options: StoreOptions): Promise<Stores> {
+  if (options.origin !== undefined) return openStores({ ...options, mustExist: true });
+  // Nothing is sent to this stand-in. It only keeps the embedded store from being made in a folder that has none.
+  const recordsOnly = await openStores({ ...options, origin: "aws", mustExist: true, lazyCredentials: true });
+  const last = await lastOrigin(recordsOnly.records).finally(recordsOnly.close);
+  const hasObjects = existsSync(join(options.data, "objects.db"));
+  const isEmbedded = options.table
+    ? hasObjects && last?.startsWith("embedded:")
+    : (last?.startsWith("embedded:") ?? hasObjects);
+  const origin = isEmbedded ? undefined : last && URL.canParse(last) && /^https?:/.test(last) ? last : "aws";
+  return openStores({ ...options, origin, mustExist: true, lazyCredentials: true });
+}
+
+async function remoteOrigin(address: string, { lazyCredentials }: StoreOptions): Promise<Backends["origin"]> {
   const { S3Origin } = await import("../stores/s3/origin.js");
   const url = URL.canParse(address) ? new URL(address) : undefined;
   const isPlainUrl = url && /^https?:$/.test(url.protocol) && !url.username && !url.password && !url.search;
@@ -70,6 +98,7 @@ async function remoteOrigin(address: string): Promise<Backends["origin"]> {
     throw new Error("--origin must be aws, or a plain URL such as https://s3.example.com.");
   }
   const origin = new S3Origin({ endpoint: url?.href });
+  if (lazyCredentials) return origin;
   await origin.requireCredentials().catch(() => {
     throw new Error(
       "There are no AWS credentials for the stores. Set AWS_PROFILE, or AWS_ACCESS_KEY_ID and its secret.",
@@ -78,15 +107,16 @@ async function remoteOrigin(address: string): Promise<Backends["origin"]> {
   return origin;
 }
 
-function inFolder<Result>({ data, mustExist }: StoreOptions, open: (folder: string) => Result): Result {
+async function inFolder({ data, mustExist }: StoreOptions, open: (folder: string) => Promise<Stores>): Promise<Stores> {
   const folder = resolve(data);
   if (mustExist && !["annotations.db", "objects.db"].some((file) => existsSync(join(folder, file)))) {
     throw new Error(`There is no Sidenote data in ${folder}. Name the folder with --data.`);
   }
   try {
     mkdirSync(folder, { recursive: true, mode: 0o700 });
-    return open(folder);
+    return await open(folder);
   } catch (error) {
+    if (error instanceof WrongFolder) throw error;
     const { code, message } = error as NodeJS.ErrnoException;
     const cause = code === "EEXIST" || code === "ENOTDIR" ? "a file is in its way" : message.replace(/\.$/, "");
     throw new Error(`Cannot keep data in ${folder}: ${cause}. Choose another folder with --data.`);

@@ -2,19 +2,17 @@ import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { MAX_INLINE_PAYLOAD_BYTES } from "../../core/annotations/payloads.js";
+import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/core.js";
 import { describeFailure } from "../../core/http/errors.js";
 import { fieldsByName, type IndexDeclaration, parseDeclaration } from "../../core/search/declarations.js";
 import type { RequestLog } from "../../core/service.js";
-import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/upkeep/sweep.js";
 import { isDefaultKey } from "../../server/local-keys.js";
 import type { RunningServer, ServerOptions } from "../../server/server.js";
-import type { StoreOptions } from "../../server/stores.js";
 import { duration, examples, notEmpty, repeatable, wholeNumber } from "../arguments.js";
 import { EXIT, Failure } from "../failure.js";
-import { warn, withStoreOptions } from "../store-options.js";
-import { printable } from "../terminal.js";
+import { coreOptionsOf, logLine, type StoreFlags, withStoreOptions } from "../store-options.js";
 
-interface Flags extends StoreOptions {
+interface Flags extends StoreFlags {
   port: number;
   host: string;
   tlsCert?: string;
@@ -54,11 +52,14 @@ export function addServe(program: Command): void {
       wholeNumber(0, MAX_INLINE_PAYLOAD_BYTES),
     )
     .addOption(
-      new Option("--grace <time>", "how long garbage is kept").argParser(gracePeriod).default(DEFAULT_GRACE_MS, "1d"),
+      new Option("--grace <time>", "how long annotations stay in the trash")
+        .argParser(gracePeriod)
+        .default(DEFAULT_GRACE_MS, "7d"),
     )
     .addOption(
       new Option("--idle-timeout <time>", "how long a client may stall").argParser(duration).default(30_000, "30s"),
     )
+    .option("--accept-folder", "start even though a database of the folder is missing or is another folder's")
     .option("--log-requests", "log every request, not only those that fail in the server")
     .addHelpText(
       "after",
@@ -99,7 +100,7 @@ async function serve(flags: Flags): Promise<void> {
     signedHosts: flags.signedHost ?? [],
     graceMs: flags.grace,
     idleTimeoutMs: flags.idleTimeout,
-    warn,
+    ...coreOptionsOf(flags),
     log: (entry) => (flags.logRequests || entry.cause !== undefined) && logRequest(entry),
   });
   const stopped = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
@@ -124,13 +125,7 @@ function readTls({ tlsCert, tlsKey }: Flags): ServerOptions["tls"] {
 }
 
 function logRequest({ cause, durationMs, ...entry }: RequestLog): void {
-  const line = {
-    time: new Date(),
-    ...entry,
-    durationMs: Math.round(durationMs),
-    cause: cause && describeFailure(cause),
-  };
-  console.error(printable(JSON.stringify(line)));
+  logLine({ ...entry, durationMs: Math.round(durationMs), cause: cause && describeFailure(cause) });
 }
 
 function greeting({ url, ownKey }: RunningServer, { origin }: Flags): string {

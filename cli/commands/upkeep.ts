@@ -1,15 +1,18 @@
 import type { Command } from "commander";
 import { type Core, createCore } from "../../core/core.js";
 import { storedIndexes } from "../../core/search/indexes.js";
-import { check, type Problem } from "../../core/upkeep/check.js";
+import { type CheckReport, check } from "../../core/upkeep/check.js";
+import { SHARED_PAYLOADS, takeOver } from "../../core/upkeep/ownership.js";
+import type { Problem } from "../../core/upkeep/problems.js";
 import { reindex } from "../../core/upkeep/reindex.js";
-import type { StoreOptions } from "../../server/stores.js";
 import { examples } from "../arguments.js";
-import { warn, withStoreOptions } from "../store-options.js";
-import { emitJson, unlessOutputClosed } from "../streams.js";
-import { counted, printable, progress, tell } from "../terminal.js";
+import { EXIT } from "../failure.js";
+import { coreOptionsOf, type StoreFlags, withStoreOptions } from "../store-options.js";
+import { emitJson, emitLine, unlessOutputClosed } from "../streams.js";
+import { counted, progress, tell } from "../terminal.js";
 
-interface Flags extends StoreOptions {
+interface Flags extends StoreFlags {
+  takeOver?: boolean;
   repair?: boolean;
   json?: boolean;
 }
@@ -18,8 +21,9 @@ const ON_AWS = "--table TABLE --payload-bucket BUCKET";
 
 export function addUpkeep(program: Command): void {
   withStoreOptions(program.command("check"))
-    .description("report whether records, counts and payloads agree")
+    .description("report whether the origin, records, payloads and indexes agree")
     .option("--repair", "mend what can be mended without losing anything")
+    .option("--take-over", "say that this copy of a table replaces the original, so that it sweeps their payloads")
     .option("--json", "print the report as JSON")
     .addHelpText("after", examples("sidenote check --data .sidenote", `sidenote check --repair ${ON_AWS}`))
     .action((flags: Flags) => withCore(flags, runCheck));
@@ -34,11 +38,10 @@ export function addUpkeep(program: Command): void {
 
 /** These commands open the stores themselves, and can do so while servers run. */
 async function withCore(flags: Flags, run: (core: Core, flags: Flags) => Promise<void>): Promise<void> {
-  const { openStores } = await import("../../server/stores.js");
-  // Neither command asks the origin anything, so with a table there is no need for a local folder.
-  const stores = await openStores({ ...flags, origin: flags.origin ?? (flags.table && "aws"), mustExist: true });
+  const { openExistingStores } = await import("../../server/stores.js");
+  const stores = await openExistingStores(flags);
   try {
-    await run(createCore(stores, { indexes: await storedIndexes(stores.records), warn }), flags);
+    await run(createCore(stores, { indexes: await storedIndexes(stores.records), ...coreOptionsOf(flags) }), flags);
   } finally {
     stores.close();
   }
@@ -48,20 +51,41 @@ function describeProblem({ kind, bucket, key, versionId, name, detail, repaired 
   const address = [`s3://${bucket}/${key}`, versionId !== "null" && `version ${versionId}`, name]
     .filter(Boolean)
     .join(", ");
-  return printable(`${repaired ? "repaired " : ""}${kind}: ${address}. ${detail}`);
+  return `${repaired ? "repaired " : ""}${kind}: ${address}. ${detail}`;
 }
 
-async function runCheck(core: Core, { repair, json }: Flags): Promise<void> {
-  const report = await check(core, { repair });
+async function runCheck(core: Core, flags: Flags): Promise<void> {
+  if (flags.takeOver) await takeOver(core);
+  const report = await check(core, { repair: flags.repair });
   const remaining = report.problems.filter(({ repaired }) => !repaired).length;
-  if (remaining > 0) process.exitCode = 1;
-  if (json) return emitJson(report);
-  for (const problem of report.problems) console.log(describeProblem(problem));
-  console.log(
-    `Checked ${counted(report.annotations, "annotation")} on ${counted(report.objects, "object")}: ` +
-      `${remaining === 0 ? "all agree" : counted(remaining, "problem")}. ` +
-      `Awaiting the sweep: ${counted(report.payloadsAwaitingSweep, "payload")}.`,
-  );
+  // Without --origin we only guessed where to ask, so silence there is told but is no failure.
+  if (report.unconfirmed > 0 && flags.origin !== undefined) process.exitCode = EXIT.partial;
+  if (remaining > 0) process.exitCode = EXIT.failed;
+  if (flags.json) return emitJson(report);
+  for (const line of [...report.problems.map(describeProblem), ...summaryOf(report, remaining)]) await emitLine(line);
+}
+
+function summaryOf(report: CheckReport, problems: number): string[] {
+  const { annotations, objects, inTrash, unconfirmed, payloadsAwaitingSweep } = report;
+  const reasons = Object.entries(report.hidden);
+  const hidden = reasons.reduce((sum, [, count]) => sum + count, 0);
+  const findings = [
+    problems > 0 && counted(problems, "problem"),
+    hidden > 0 && `${hidden} hidden`,
+    inTrash > 0 && `${inTrash} in the trash`,
+    unconfirmed > 0 && `${unconfirmed} unconfirmed`,
+  ].filter(Boolean);
+  return [
+    `Checked ${counted(annotations, "annotation")} on ${counted(objects, "object")}: ` +
+      `${findings.join(", ") || "all agree"}. Awaiting the sweep: ${counted(payloadsAwaitingSweep, "payload")}.`,
+    hidden > 0 &&
+      `Hidden, though their objects may still exist: ${reasons.map(([reason, count]) => `${count} ${reason}`).join(", ")}. ` +
+        "They are kept. If the origin is the right one, bring them back with: sidenote restore s3://BUCKET",
+    inTrash > 0 &&
+      "Those in the trash go after the grace period. See sidenote trash s3://BUCKET, and sidenote restore s3://BUCKET.",
+    unconfirmed > 0 && "The origin did not say whether the unconfirmed are live. Check --origin and its credentials.",
+    report.sharesPayloads && SHARED_PAYLOADS,
+  ].filter((line) => line !== false);
 }
 
 async function runReindex(core: Core, { json }: Flags): Promise<void> {

@@ -31,6 +31,10 @@ export async function exportAnnotations(
 ): Promise<void> {
   const { prefix, concurrency, json } = options;
   const report = { annotations: 0, objects: 0, failures: 0 };
+  let hidden = 0;
+  const onHidden = (count: number): void => {
+    hidden += count;
+  };
   const status = progress();
   const summary = (): string =>
     `Exported ${counted(report.annotations, "annotation")} from ${counted(report.objects, "object")}`;
@@ -46,7 +50,7 @@ export async function exportAnnotations(
   const list = async (object: ListedObject): Promise<{ object: ListedObject; name: string }[]> => {
     const listed = await sidenote
       .object(object)
-      .list({ prefix })
+      .list({ prefix, onHidden: object.isLatest ? onHidden : undefined })
       .catch((error: unknown) => skip(error, object));
     return (listed ?? []).map(({ name }) => ({ object, name }));
   };
@@ -82,8 +86,13 @@ export async function exportAnnotations(
     await output.close();
   }
 
-  if (json && (file ?? "-") !== "-") await emitJson(report);
+  if (json && (file ?? "-") !== "-") await emitJson({ ...report, hidden: hidden || undefined });
   else tell(`${summary()}.`);
+  if (hidden > 0) {
+    tell(
+      `Passed over ${counted(hidden, "hidden annotation")}. See sidenote trash, and bring them back with sidenote restore.`,
+    );
+  }
   if (report.failures === 0) return;
   const rest = output.draft && report.annotations > 0 ? ` The rest is in ${output.draft}.` : "";
   throw new Failure(`${counted(report.failures, "read")} failed, so the export is not complete.${rest}`, EXIT.partial);

@@ -5,14 +5,13 @@ import { type Parent, type PayerAndOwner, sameEncryption } from "../objects/orig
 import {
   type Annotation,
   type AnnotationSet,
-  belongsTo,
   type Cause,
   emptySet,
   MAX_ANNOTATIONS,
   type SetAddress,
 } from "../records/model.js";
 import type { Backends, SlotState } from "../records/ports.js";
-import { type Binder, type Binding, keepsChanging } from "./binder.js";
+import { type Binder, type Binding, isReady, keepsChanging } from "./binder.js";
 import type { WriteMaker } from "./events.js";
 import { type Payload, type Payloads, requireFresh } from "./payloads.js";
 
@@ -104,7 +103,11 @@ export class Annotations {
           requireRoom(set, before);
           requireFresh(annotation);
           const count = set.count + (before ? 0 : 1);
-          return { set: { ...set, count }, writes: [this.write(parent, cause, before, annotation)] };
+          return {
+            set: { ...set, count },
+            departure: found.superseded && this.binder.departureOf(found.superseded, parent),
+            writes: [this.write(parent, cause, before, annotation)],
+          };
         },
         stateOf(found),
       );
@@ -142,7 +145,8 @@ export class Annotations {
       if (binding.set) return { ...binding, set: binding.set };
       await this.backends.records.update(binding.slot, [], (state) => {
         const set = this.setToWrite(binding, state.set);
-        return set && set !== state.set ? { set, writes: [] } : undefined;
+        const departure = state.set && this.binder.departureOf(state.set, binding.parent);
+        return set && set !== state.set ? { set, departure, writes: [] } : undefined;
       });
     }
     throw keepsChanging();
@@ -170,7 +174,7 @@ export class Annotations {
     if (!inSlot || inSlot.revision === superseded?.revision) {
       return emptySet(parent, this.backends.origin.idOf(parent.bucket));
     }
-    return belongsTo(inSlot, parent) && !inSlot.carry ? inSlot : undefined;
+    return isReady(inSlot, parent) ? inSlot : undefined;
   }
 }
 

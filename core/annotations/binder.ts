@@ -1,21 +1,30 @@
 import { LRUCache } from "lru-cache";
 import { newId } from "../common/ids.js";
-import { S3Error } from "../http/errors.js";
+import { hasCode, S3Error } from "../http/errors.js";
 import type { ObjectRef } from "../http/target.js";
-import { etagIsMd5, isGone, NULL_VERSION, type Parent, type PayerAndOwner, versionOf } from "../objects/origin.js";
+import {
+  etagIsMd5,
+  type Identity,
+  isGone,
+  NULL_VERSION,
+  type Parent,
+  type PayerAndOwner,
+  versionOf,
+} from "../objects/origin.js";
 import {
   type AnnotationSet,
-  belongsTo,
   type Carry,
   emptySet,
+  identityOf,
   objectIdOf,
   type PendingCopy,
   type SetAddress,
   type Slot,
   slotOf,
 } from "../records/model.js";
-import type { Backends } from "../records/ports.js";
+import type { Backends, Departure } from "../records/ports.js";
 import type { Carrier } from "./carrier.js";
+import { belongsTo, isDead, verdictOn } from "./verdicts.js";
 
 const MAX_ATTEMPTS = 12;
 const REMEMBERED_OBJECTS = 20_000;
@@ -37,7 +46,7 @@ export interface OwnCopy {
 
 /**
  * Binds an object version, as the origin describes it now, to its set. Binding may write, even for a GET: it first
- * finishes any interrupted copy whose annotations the object is waiting for.
+ * finishes any interrupted copy whose annotations the object is waiting for, and it clears the mark of a live set.
  */
 export class Binder {
   /** The set that each object had last time. It lets a read start early, and is never trusted by itself. */
@@ -50,6 +59,7 @@ export class Binder {
   constructor(
     private readonly backends: Backends,
     private readonly carrier: Carrier,
+    private readonly identityIn: (bucket: string) => Identity,
   ) {}
 
   /** Binds the object and reads from its set: in one round trip if it is as it was last seen. */
@@ -69,7 +79,7 @@ export class Binder {
     ]);
     const slot = { objectId, version: versionOf(parent) };
     const { set, pending } = slot.version === version ? earlyLook : await this.look(slot, false);
-    const plain = set ? belongsTo(set, parent) && !set.carry : pending?.length === 0;
+    const plain = set ? isReady(set, parent) : pending?.length === 0;
     const binding = plain ? { parent, slot, set } : await this.bindCarefully(object, payerAndOwner, slot.version);
 
     const found = binding.set;
@@ -91,9 +101,9 @@ export class Binder {
       records.getSet({ objectId, version: NULL_VERSION }),
     ]);
     const set = versionOf(parent) === NULL_VERSION ? unversioned : await records.getSet(slotOf(parent));
-    if (set && belongsTo(set, parent) && !set.carry) return set.id === setId ? parent : undefined;
+    if (set && isReady(set, parent)) return set.id === setId ? parent : undefined;
     // Only an unfinished copy could still give this object a set. Without one, the index entry is simply stale.
-    if (!set?.carry && (await records.pendingCopies(objectId)).length === 0) {
+    if (!this.owns(parent, set) && (await records.pendingCopies(objectId)).length === 0) {
       const now = await records.getSet(slotOf(parent));
       if (now?.revision === set?.revision) return undefined;
     }
@@ -132,7 +142,7 @@ export class Binder {
         slot = { ...slot, version: versionOf(parent) };
         continue;
       }
-      const bound = belongsTo(set, parent);
+      const bound = this.owns(parent, set);
       if (bound && set?.carry) {
         await this.carrier.finish(set, set.carry, parent);
         continue;
@@ -144,28 +154,61 @@ export class Binder {
         if (await this.attach(slot, set, parent, unclaimed.carry)) unclaimed = undefined;
         continue;
       }
-      if (bound) return { parent, slot, set };
+      if (set && isReady(set, parent)) return { parent, slot, set };
 
-      const copy = await this.copyThatMade(parent, object, payerAndOwner, set);
+      const isExact = set?.incarnation === parent.incarnation;
+      const copy = isExact ? undefined : await this.copyThatMade(parent, object, payerAndOwner, set);
       if (copy) await this.attach(slot, set, parent, copy.carry);
-      else if ((await records.getSet(slot))?.revision === set?.revision) return { parent, slot, superseded: set };
+      else if (set && bound) {
+        const alive = await this.recordLife(set, parent);
+        if (alive) return { parent, slot, set: alive };
+      } else if ((await records.getSet(slot))?.revision === set?.revision) return { parent, slot, superseded: set };
     }
     throw keepsChanging();
+  }
+
+  /** What is known of a set that a new set for `parent` is about to send to the trash. */
+  departureOf(set: AnnotationSet, parent: Parent): Departure {
+    const verdict = verdictOn(set, { parent }, this.backends.origin.idOf(parent.bucket));
+    return { deadSince: isDead(verdict) ? (set.deadSince ?? Date.now()) : undefined };
+  }
+
+  private owns(parent: Parent, set: AnnotationSet | undefined): boolean {
+    return belongsTo(set, parent, this.identityIn(parent.bucket));
+  }
+
+  /**
+   * Clears the set's mark, and follows a date that has moved, so that the bucket can go back to identity by date.
+   * Undefined if the set has changed meanwhile.
+   */
+  private async recordLife(seen: AnnotationSet, parent: Parent): Promise<AnnotationSet | undefined> {
+    try {
+      const change = await this.backends.records.update(seen, [], ({ set }) =>
+        set?.revision === seen.revision ? { set: livingOn(set, parent), writes: [] } : undefined,
+      );
+      return change?.set;
+    } catch (error) {
+      // Reads go on when the disk is full.
+      if (hasCode(error, "InsufficientStorage")) return seen;
+      throw error;
+    }
   }
 
   /** Gives the parent a set with the carry on it. False if the slot no longer holds `seen`. */
   private async attach(slot: Slot, seen: AnnotationSet | undefined, parent: Parent, carry: Carry): Promise<boolean> {
     const { origin, records } = this.backends;
     // Another call has attached a carry already: it recognised this copy, or it was a later copy of the same bytes.
-    if (belongsTo(seen, parent) && seen?.copiedFrom !== undefined && seen.id !== carry.from.id) return true;
+    if (seen?.incarnation === parent.incarnation && seen.copiedFrom !== undefined && seen.id !== carry.from.id)
+      return true;
     const change = await records.update(slot, [], ({ set }) => {
       if (set?.revision !== seen?.revision) return undefined;
-      if (set?.id === carry.from.id) {
-        const moved = { ...set, incarnation: parent.incarnation, parentEtag: parent.etag };
-        return { set: { ...moved, carry, revision: newId() }, writes: [] };
-      }
-      const target = set && belongsTo(set, parent) ? set : emptySet(parent, origin.idOf(parent.bucket));
-      return { set: { ...target, carry, copiedFrom: carry.from.id, revision: newId() }, writes: [] };
+      if (set?.id === carry.from.id) return { set: { ...livingOn(set, parent), carry }, writes: [] };
+      const target = set && this.owns(parent, set) ? set : emptySet(parent, origin.idOf(parent.bucket));
+      return {
+        set: { ...livingOn(target, parent), carry, copiedFrom: carry.from.id },
+        departure: set && this.departureOf(set, parent),
+        writes: [],
+      };
     });
     return change !== undefined;
   }
@@ -191,6 +234,15 @@ export class Binder {
       throw error;
     }
   }
+}
+
+/** The set is the parent's, and there is nothing to write before it is used. */
+export function isReady({ incarnation, carry, deadSince }: AnnotationSet, parent: Parent): boolean {
+  return incarnation === parent.incarnation && !carry && deadSince === undefined;
+}
+
+function livingOn(set: AnnotationSet, parent: Parent): AnnotationSet {
+  return { ...set, ...identityOf(parent), deadSince: undefined, revision: newId() };
 }
 
 /** Whether the object, as it is now, could be the result of this interrupted copy onto its own key. */

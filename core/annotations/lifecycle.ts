@@ -1,28 +1,32 @@
 import { newId } from "../common/ids.js";
-import { hasCode } from "../http/errors.js";
 import type { ObjectRef } from "../http/target.js";
 import {
-  CustomerKeyError,
+  cannotBeAnnotated,
   etagIsMd5,
   isGone,
   NULL_VERSION,
+  OWN_CALL,
   type Parent,
   type PayerAndOwner,
   versionOf,
 } from "../objects/origin.js";
+import type { Mark } from "../records/marks.js";
 import { type AnnotationSet, type Carry, objectIdOf, type PendingCopy } from "../records/model.js";
-import type { Backends } from "../records/ports.js";
+import type { Backends, Departure } from "../records/ports.js";
 import type { Binder, Binding, OwnCopy } from "./binder.js";
+import type { Judge } from "./judge.js";
+import { isDead } from "./verdicts.js";
 
 const LONGEST_COPY_MS = 15 * 60_000;
 const CLOCK_SKEW_MS = 15 * 60_000;
 
-/** For a call that Sidenote makes for itself, with no client whose headers it could pass on. */
-export const OWN_CALL: PayerAndOwner = { requesterPays: true };
+const markOfCopy = (copy: PendingCopy): Mark => ({ kind: "copy", copy, since: copy.notAfter - LONGEST_COPY_MS });
 
-/** The version has nothing to annotate: it is gone, a delete marker, or under SSE-C. */
-export function cannotBeAnnotated(error: unknown): boolean {
-  return isGone(error) || hasCode(error, "MethodNotAllowed") || error instanceof CustomerKeyError;
+/** The set that an overwrite may take from its object. */
+export interface AtRisk {
+  set: AnnotationSet;
+  /** Whether clients could see it just before. */
+  wasLive: boolean;
 }
 
 /** Makes annotations follow their object through overwrite, copy and deletion. */
@@ -30,61 +34,78 @@ export class Lifecycle {
   constructor(
     private readonly backends: Backends,
     private readonly binder: Binder,
+    private readonly judge: Judge,
     private readonly warn: (message: string, error: unknown) => void,
   ) {}
 
-  /** Returns the set that the overwrite may end. A copy of the object onto itself keeps other pending copies. */
-  async beforeOverwrite(object: ObjectRef, { ontoItself = false } = {}): Promise<AnnotationSet | undefined> {
+  /** A copy of the object onto itself keeps other pending copies. */
+  async beforeOverwrite(object: ObjectRef, { ontoItself = false } = {}): Promise<AtRisk | undefined> {
     const { records } = this.backends;
     const slot = { objectId: objectIdOf(object), version: NULL_VERSION };
-    const [set, pending] = await Promise.all([records.getSet(slot), this.finishPendingCopies(object)]);
-    if (pending.length === 0) return set;
-    // Otherwise the object that is about to be written could be mistaken for the result of one of these copies.
-    if (!ontoItself) await Promise.all(pending.map((copy) => records.removePendingCopy(copy)));
-    return records.getSet(slot);
+    let [set, pending] = await Promise.all([records.getSet(slot), this.finishPendingCopies(object)]);
+    if (pending.length > 0) {
+      // Otherwise the object that is about to be written could be mistaken for the result of one of these copies.
+      if (!ontoItself) await Promise.all(pending.map((copy) => records.removePendingCopy(copy)));
+      set = await records.getSet(slot);
+    }
+    if (!set) return undefined;
+    const wasLive = (await this.judge.askOrFail(set)).kind === "same";
+    // A write to this origin says nothing about a set that was made on another.
+    return wasLive || this.isFromThisOrigin(set) ? { set, wasLive } : undefined;
   }
 
-  /** Takes the old set out of its slot. The same bytes in the same second would otherwise pass for the old object. */
-  async afterOverwrite(ended: AnnotationSet | undefined, written: { versionId?: string }): Promise<void> {
-    if (!ended || versionOf(written) !== NULL_VERSION) return;
-    await this.backends.records.update(ended, [], ({ set }) =>
-      set?.id === ended.id ? { set: undefined, writes: [] } : undefined,
+  /** Sends the old set to the trash. The same bytes in the same second would otherwise pass for the old object. */
+  async afterOverwrite(atRisk: AtRisk | undefined, written: { versionId?: string }): Promise<void> {
+    if (!atRisk || versionOf(written) !== NULL_VERSION) return;
+    // If the set was hidden already, this write did not take it from its object, and may even have put that back.
+    const departure = atRisk.wasLive ? this.removedBy("overwritten", atRisk.set) : undefined;
+    await this.backends.records.update(atRisk.set, [], ({ set }) =>
+      set?.id === atRisk.set.id ? { set: undefined, departure, writes: [] } : undefined,
     );
   }
 
-  /** Call this before an overwrite or a delete: an interrupted copy is recognised only while its result is current. */
-  async finishPendingCopies({ bucket, key }: ObjectRef): Promise<PendingCopy[]> {
-    const pending = await this.backends.records.pendingCopies(objectIdOf({ bucket, key }));
-    if (pending.length > 0) await this.bindIfPresent({ bucket, key });
-    return pending;
+  /** Returns the id of a set that this origin has the object of, though it was made under another address. */
+  async beforeDelete(object: ObjectRef): Promise<string | undefined> {
+    const [set] = await Promise.all([this.setOf(object), this.finishPendingCopies(object)]);
+    if (!set || this.isFromThisOrigin(set)) return undefined;
+    return (await this.judge.askOrFail(set)).kind === "same" ? set.id : undefined;
   }
 
   /** Never fails the delete: the annotations of an object that is gone are out of sight, and the sweep finds them. */
-  async afterDelete(object: ObjectRef): Promise<void> {
+  async afterDelete(object: ObjectRef, recognisedSetId: string | undefined): Promise<void> {
     try {
-      const set = await this.backends.records.getSet({ objectId: objectIdOf(object), version: versionOf(object) });
-      if (set && (await this.isOrphaned(set))) await this.retire(set);
+      const seen = await this.setOf(object);
+      if (!seen || !(this.isFromThisOrigin(seen) || seen.id === recognisedSetId)) return;
+      const departure = this.removedBy("deleted", seen);
+      // The delete may only have added a marker, or have been refused for this key alone.
+      const verdict = await this.judge.askOrFail({ ...seen, origin: this.backends.origin.idOf(seen.bucket) });
+      if (!isDead(verdict) && !(verdict.kind === "unknown" && verdict.reason === "version-changed")) return;
+      await this.backends.records.update(seen, [], ({ set }) =>
+        set?.revision === seen.revision ? { set: undefined, departure, writes: [] } : undefined,
+      );
     } catch (error) {
       this.warn("The annotations of a deleted object are left for the sweep.", error);
     }
   }
 
-  /** True only on the origin's definite word. Any doubt is thrown. */
-  async isOrphaned(set: AnnotationSet): Promise<boolean> {
-    const { bucket, key, version } = set;
-    if (set.origin !== this.backends.origin.idOf(bucket)) return false;
-    // A store without versions may not know `versionId=null`, so the current object is asked for first.
-    let binding = version === NULL_VERSION ? await this.bindIfPresent({ bucket, key }) : undefined;
-    if (binding?.slot.version !== version) binding = await this.bindIfPresent({ bucket, key, versionId: version });
-    return binding === undefined || binding.superseded?.id === set.id;
+  /** Call this before an overwrite or a delete: an interrupted copy is recognised only while its result is current. */
+  private async finishPendingCopies({ bucket, key }: ObjectRef): Promise<PendingCopy[]> {
+    const pending = await this.backends.records.pendingCopies(objectIdOf({ bucket, key }));
+    if (pending.length > 0) await this.bindIfPresent({ bucket, key });
+    return pending;
   }
 
-  /** Takes the set out of its slot, unless it has changed since it was judged. Its records go with the sweep. */
-  async retire(judged: AnnotationSet): Promise<boolean> {
-    const change = await this.backends.records.update(judged, [], ({ set }) =>
-      set?.revision === judged.revision ? { set: undefined, writes: [] } : undefined,
-    );
-    return change !== undefined;
+  private setOf(object: ObjectRef): Promise<AnnotationSet | undefined> {
+    return this.backends.records.getSet({ objectId: objectIdOf(object), version: versionOf(object) });
+  }
+
+  private isFromThisOrigin({ origin, bucket }: AnnotationSet): boolean {
+    return origin === this.backends.origin.idOf(bucket);
+  }
+
+  private removedBy(by: "deleted" | "overwritten", { bucket }: AnnotationSet): Departure {
+    const at = Date.now();
+    return { removal: { by, at }, deadSince: at, origin: this.backends.origin.idOf(bucket) };
   }
 
   /** Records a copy onto the source's own key before it is made, so that another call can finish it after a crash. */
@@ -103,7 +124,7 @@ export class Lifecycle {
       notBefore: Math.max(now - CLOCK_SKEW_MS, current?.lastModified ?? 0),
       notAfter: now + LONGEST_COPY_MS,
     };
-    await this.backends.records.addMark({ kind: "copy", copy, since: now });
+    await this.backends.records.addMark(markOfCopy(copy));
     await this.backends.records.addPendingCopy(copy);
     return copy;
   }
@@ -119,7 +140,7 @@ export class Lifecycle {
 
   async forgetCopy(copy: PendingCopy): Promise<void> {
     await this.backends.records.removePendingCopy(copy);
-    await this.backends.records.removeMark({ kind: "copy", copy, since: 0 });
+    await this.backends.records.removeMark(markOfCopy(copy));
   }
 
   /** Undefined if the origin has nothing there to annotate. */

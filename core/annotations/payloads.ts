@@ -26,6 +26,9 @@ export class DamagedPayload extends S3Error {
   }
 }
 
+/** What every payload key of a store begins with. An object id follows. */
+export const payloadPrefix = (storeId: string): string => `payloads/${storeId}/`;
+
 /** Far less than the shortest grace period, so the sweep cannot have taken a payload that is this young. */
 const COMMIT_WITHIN_MS = 5 * 60_000;
 
@@ -45,20 +48,15 @@ export class Payloads {
     private readonly inlinePayloadBytes: number,
   ) {}
 
-  /** What every payload key of this store begins with. An object id follows. */
-  async keyPrefix(): Promise<string> {
-    return `payloads/${(await this.identity()).id}/`;
-  }
-
   /** Makes the payload durable, and returns the record that is yet to be committed. */
   async save(objectId: string, name: string, payload: Payload, encryption: Encryption): Promise<Annotation> {
     const { bytes, md5: etag, checksum } = payload;
     this.backends.payloadStore.requireSupport(encryption);
-    const [prefix, fields] = await Promise.all([this.keyPrefix(), this.fieldsOf(name, bytes)]);
+    const [{ id }, fields] = await Promise.all([this.identity(), this.fieldsOf(name, bytes)]);
     const revision = newId();
     // Content under a KMS key lives only where that key guards it.
     const inline = bytes.length <= this.inlinePayloadBytes && encryption.algorithm === "AES256";
-    const key = `${prefix}${objectId}/${revision}`;
+    const key = `${payloadPrefix(id)}${objectId}/${revision}`;
     const [size, lastModified] = [bytes.length, Date.now()];
     if (!inline) await this.backends.payloadStore.put(key, payload, encryption);
     return { name, revision, size, etag, checksum, encryption, lastModified, payload: inline ? bytes : key, fields };

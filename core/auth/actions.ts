@@ -19,6 +19,9 @@ export const ACTION_LEVELS = {
   "s3:DeleteObjectAnnotation": "read",
   "s3:DeleteObjectVersionAnnotation": "read",
   "sidenote:FindAnnotations": "read",
+  "sidenote:ListTrash": "read",
+  "sidenote:PurgeTrash": "read",
+  "sidenote:RestoreAnnotations": "read",
   "s3:BypassGovernanceRetention": "read",
 
   "s3:GetObject": "read",

@@ -3,7 +3,7 @@ import { actionsMatching } from "./actions.js";
 
 /** Allows some actions on some objects. Whatever no grant allows is refused. */
 export interface Grant {
-  /** S3 action names, or `sidenote:FindAnnotations`. `*` stands for any run of characters, as in `s3:Get*`. */
+  /** S3 action names, or Sidenote's own. `*` stands for any run of characters, as in `s3:Get*`. */
   readonly actions: readonly string[];
   /** Bucket names, or `*` for every bucket that the endpoint serves. */
   readonly buckets: readonly string[];

@@ -47,7 +47,7 @@ export interface PayerAndOwner {
   expectedOwner?: string;
 }
 
-export type ObjectOperation = Exclude<OperationName, `${string}Annotation${"" | "s"}`>;
+export type ObjectOperation = Exclude<OperationName, `${string}${"Annotation" | "Annotations" | "Trash"}`>;
 
 /** An allow-listed object call, authorised and validated, in S3's own terms. */
 export interface OriginRequest {
@@ -81,6 +81,23 @@ export interface Origin {
 
 export const versionOf = ({ versionId }: { versionId?: string }): string => versionId ?? NULL_VERSION;
 
+/** The incarnation of a `null` version on a store that has nothing more exact. Stored data has this form. */
+export const datedIncarnation = (etag: string, size: number, lastModified: number): string =>
+  `${etag}/${size}/${lastModified}`;
+
+/** Undefined for an incarnation that is exact. */
+export function sizeInIncarnation(incarnation: string): number | undefined {
+  const size = /\/(\d+)\/\d+$/.exec(incarnation)?.[1];
+  return size === undefined ? undefined : Number(size);
+}
+
+/** What tells one write of the `null` version from another: with `content`, its date does not count. */
+export const IDENTITIES = ["date", "content"] as const;
+export type Identity = (typeof IDENTITIES)[number];
+
+/** For a call that Sidenote makes for itself, with no client whose headers it could pass on. */
+export const OWN_CALL: PayerAndOwner = { requesterPays: true };
+
 export function isGone(error: unknown): boolean {
   return hasCode(error, "NoSuchBucket", "NoSuchKey", "NoSuchVersion");
 }
@@ -89,6 +106,11 @@ export class CustomerKeyError extends S3Error {
   constructor() {
     super("InvalidRequest", { message: "An object under a customer-provided key (SSE-C) cannot have annotations." });
   }
+}
+
+/** The version has nothing to annotate: it is gone, a delete marker, or under SSE-C. */
+export function cannotBeAnnotated(error: unknown): boolean {
+  return isGone(error) || hasCode(error, "MethodNotAllowed") || error instanceof CustomerKeyError;
 }
 
 export function sameEncryption(left: Encryption, right: Encryption): boolean {
@@ -101,7 +123,7 @@ export function sameEncryption(left: Encryption, right: Encryption): boolean {
 
 /** Under a KMS key, or after a multipart upload, the same bytes can have any ETag. */
 export function etagIsMd5({ etag, encryption }: Parent): boolean {
-  return encryption.algorithm === "AES256" && !etag.includes("-");
+  return encryption.algorithm === "AES256" && /^[0-9a-f]{32}$/i.test(etag);
 }
 
 export function mustAgreeToPay(): S3Error {

@@ -23,15 +23,15 @@ export const completeMultipartUpload: Operation = async (request, core) => {
   const xml = xmlDocument(ROOT, (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).content());
   const call = forOrigin(request, { xml, headers: pick(request.headers, ABOUT_THE_OBJECT) });
 
-  const set = await lifecycle.beforeOverwrite(request.object);
+  const atRisk = await lifecycle.beforeOverwrite(request.object);
   // S3 answers a repeated completion as it did the first, and writes nothing.
-  const repeated = set?.parentEtag.includes("-") && (await isOver(call, origin));
+  const repeated = atRisk?.set.parentEtag.includes("-") && (await isOver(call, origin));
   const response = await origin.answer(call);
   if (repeated) return response;
 
   // In S3, a write made after the upload began may stay current. So drop the set only if it has the result's ETag:
   // any other set is hidden by its identity if it was replaced, and must stay if it was not.
-  const lookalike = set && set.parentEtag === resultEtag(response) ? set : undefined;
+  const lookalike = atRisk?.set.parentEtag === resultEtag(response) ? atRisk : undefined;
   await endReplaced(request.object, lookalike, response, core);
   return response;
 };

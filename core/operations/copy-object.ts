@@ -59,7 +59,7 @@ export const copyObject: Operation = async (request, core) => {
       : keepsChanging();
   }
 
-  if (replaced?.id !== from?.set.id) await endReplaced(target, replaced, response, core);
+  if (replaced?.set.id !== from?.set.id) await endReplaced(target, replaced, response, core);
   const result = { ...target, ...writtenVersion(response) };
   if (carry) await lifecycle.afterCopy(result, payerAndOwnerOf(request), { carry, etag: resultEtag(response) });
   if (pending) await lifecycle.forgetCopy(pending);

@@ -32,9 +32,11 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
   // The origin gets our own writing of the entries, so it cannot read a key that we did not authorise.
   const xml = xmlDocument("Delete", { Object: allowed.map(({ node }) => node.content()), Quiet: quiet });
   const call = forOrigin(request, { xml, headers: bypassHeader(bypassesAll(request, allowed)) });
-  await pMap(allowed, ({ object }) => lifecycle.finishPendingCopies(object), { concurrency: KEYS_AT_ONCE });
+  const recognised = await pMap(allowed, ({ object }) => lifecycle.beforeDelete(object), { concurrency: KEYS_AT_ONCE });
   const response = await origin.answer(call);
-  await pMap(allowed, ({ object }) => lifecycle.afterDelete(object), { concurrency: KEYS_AT_ONCE });
+  await pMap(allowed, ({ object }, index) => lifecycle.afterDelete(object, recognised[index]), {
+    concurrency: KEYS_AT_ONCE,
+  });
   // Not every store knows how to be quiet.
   if (refusals.length === 0 && !quiet) return response;
   const result = answerXml(response);

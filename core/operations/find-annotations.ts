@@ -2,11 +2,12 @@ import type { Core } from "../core.js";
 import { invalidArgument } from "../http/errors.js";
 import { isoDate, quoted } from "../http/message.js";
 import { integerParameter } from "../http/target.js";
-import { forOrigin, payerAndOwnerOf } from "../objects/forwarding.js";
+import { payerAndOwnerOf } from "../objects/forwarding.js";
 import type { S3Request } from "../routing/request.js";
 import { type Match, searchPage } from "../search/search.js";
 import { openPosition, sealPosition } from "../search/tokens.js";
 import { type Clause, parseWhere } from "../search/where.js";
+import { jsonResponse, requireBucket } from "./bucket-request.js";
 import type { Operation } from "./operation.js";
 
 const DEFAULT_RESULTS = 100;
@@ -41,7 +42,7 @@ export const findAnnotations: Operation = async (request, core) => {
     nextContinuationToken: next === undefined ? undefined : sealPosition(tokenKey, tokenScope, next),
     incomplete: states.some((state) => state.name === name && state.complete) ? undefined : true,
   };
-  return { status: 200, headers: { "content-type": "application/json" }, body: Buffer.from(JSON.stringify(answer)) };
+  return jsonResponse(answer);
 };
 
 function declaredIndex(
@@ -69,16 +70,6 @@ function clausesOn(fields: string[], where: string | undefined): Clause[] {
     where,
     `${stray.field} is not a declared field. Declared: ${fields.join(", ") || "none"}.`,
   );
-}
-
-/** So that a misspelt bucket does not pass for one without matches. */
-async function requireBucket(request: S3Request, { origin }: Core): Promise<void> {
-  await origin.answer({
-    ...forOrigin(request),
-    operation: "HeadBucket",
-    method: "HEAD",
-    query: new Map(),
-  });
 }
 
 function present({ entry, parent }: Match, declared: string[]): object {

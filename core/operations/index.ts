@@ -10,12 +10,15 @@ import { getObject } from "./get-object.js";
 import { getObjectAnnotation } from "./get-object-annotation.js";
 import { listBuckets } from "./list-buckets.js";
 import { listObjectAnnotations } from "./list-object-annotations.js";
+import { listTrash } from "./list-trash.js";
 import { createMultipartUpload, onUpload, uploadPart, uploadPartCopy } from "./multipart.js";
 import type { Operation } from "./operation.js";
+import { purgeTrash } from "./purge-trash.js";
 import { putSetting } from "./put-configuration.js";
 import { putObject } from "./put-object.js";
 import { putObjectAnnotation } from "./put-object-annotation.js";
 import { putObjectTagging } from "./put-object-tagging.js";
+import { restoreAnnotations } from "./restore-annotations.js";
 
 /** A call with no body, and no bearing on annotations. */
 const passOn: Operation = (request, { origin }) => origin.answer(forOrigin(request));
@@ -26,6 +29,9 @@ export const OPERATIONS: Record<OperationName, Operation> = {
   ListObjectAnnotations: listObjectAnnotations,
   DeleteObjectAnnotation: deleteObjectAnnotation,
   FindAnnotations: findAnnotations,
+  ListTrash: listTrash,
+  PurgeTrash: purgeTrash,
+  RestoreAnnotations: restoreAnnotations,
 
   PutObjectTagging: putObjectTagging,
   GetObjectTagging: passOn,

@@ -1,7 +1,9 @@
 import pMap from "p-map";
+import type { Binding } from "../annotations/binder.js";
 import { commonPrefixes, couldBeginName, validNamePrefix } from "../annotations/rules.js";
 import { getAnnotationAction } from "../auth/actions.js";
 import { digestOf } from "../common/ids.js";
+import type { Core } from "../core.js";
 import { invalidArgument } from "../http/errors.js";
 import { isoDate, quoted } from "../http/message.js";
 import { integerParameter } from "../http/target.js";
@@ -9,6 +11,7 @@ import { wellFormed, type XmlContent, xmlResponse } from "../http/xml-writer.js"
 import { directive } from "../objects/headers.js";
 import { type Annotation, MAX_ANNOTATIONS } from "../records/model.js";
 import type { S3Request } from "../routing/request.js";
+import { countNames, unseenSets } from "../upkeep/trash.js";
 import { parentHeaders, targetOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
 
@@ -17,21 +20,24 @@ const MAX_BULK_BYTES = 4_300_000;
 const ENTRY_MARKUP_BYTES = 300;
 const PAYLOADS_AT_ONCE = 32;
 
-export const listObjectAnnotations: Operation = async (request, { annotations, payloads }) => {
+export const listObjectAnnotations: Operation = async (request, core) => {
+  const { annotations, payloads } = core;
   const { query, object } = request;
   const prefix = query.get("annotation-prefix");
   const token = query.get("continuation-token");
   const max = integerParameter(query, "max-annotation-results", 1, MAX_ANNOTATIONS);
   const withPayloads = directive(request.headers, "x-sidenote-include", ["payloads"]) !== undefined;
+  const countsHidden = directive(request.headers, "x-sidenote-count", ["hidden"]) !== undefined;
   const prefixes = commonPrefixes([validNamePrefix(prefix ?? "")], visiblePrefixes(request, withPayloads));
   const after = token === undefined ? undefined : nameIn(token);
 
   const limit = max ?? MAX_ANNOTATIONS;
-  const {
-    parent,
-    set,
-    annotations: found,
-  } = await annotations.bindAndList(targetOf(request), { prefixes, after, limit: limit + 1 });
+  const { annotations: found, ...binding } = await annotations.bindAndList(targetOf(request), {
+    prefixes,
+    after,
+    limit: limit + 1,
+  });
+  const { parent, set } = binding;
   const page = found.slice(0, withPayloads ? Math.min(limit, countThatFits(found)) : limit);
   const last = found.length > page.length ? page.at(-1) : undefined;
 
@@ -52,9 +58,19 @@ export const listObjectAnnotations: Operation = async (request, { annotations, p
       ContinuationToken: token,
       NextContinuationToken: last && tokenAfter(last.name),
     },
-    parentHeaders(parent),
+    {
+      ...parentHeaders(parent),
+      "x-sidenote-hidden": countsHidden ? String(await hiddenOn(core, binding, prefixes)) : undefined,
+    },
   );
 };
+
+/** The annotations that left the object, other than by a delete or an overwrite through Sidenote. */
+async function hiddenOn(core: Core, binding: Binding, prefixes: string[]): Promise<number> {
+  const sets = (await core.records.setsOf(binding.slot.objectId)).filter(({ removal }) => !removal);
+  const counts = await pMap(await unseenSets(core, sets, binding), (set) => countNames(core, set, prefixes));
+  return counts.reduce((sum, count) => sum + count, 0);
+}
 
 function visiblePrefixes({ permissions, action, object }: S3Request, withPayloads: boolean): string[] {
   const listable = permissions.namePrefixes(action, object);

@@ -1,11 +1,10 @@
-import { OWN_CALL } from "../annotations/lifecycle.js";
+import type { AtRisk } from "../annotations/lifecycle.js";
 import type { Core } from "../core.js";
 import { S3Error } from "../http/errors.js";
 import type { HttpResponse } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
-import { NULL_VERSION, type Origin, versionOf } from "../objects/origin.js";
+import { NULL_VERSION, type Origin, OWN_CALL, versionOf } from "../objects/origin.js";
 import { writtenVersion } from "../objects/results.js";
-import type { AnnotationSet } from "../records/model.js";
 
 /**
  * Drops the set that a copy or a completed upload has replaced.
@@ -14,7 +13,7 @@ import type { AnnotationSet } from "../records/model.js";
  */
 export async function endReplaced(
   object: ObjectRef,
-  ended: AnnotationSet | undefined,
+  ended: AtRisk | undefined,
   response: HttpResponse,
   { origin, lifecycle }: Core,
 ): Promise<void> {

@@ -48,7 +48,10 @@ export function sortable(value: NonNullable<Scalar>): string {
   return `n${flipped.toString(16).padStart(16, "0")}`;
 }
 
-export function entriesOf(set: AnnotationSet, annotation: Annotation | undefined): EntryInIndex[] {
+export function entriesOf(
+  set: Pick<AnnotationSet, "bucket" | "key" | "id">,
+  annotation: Annotation | undefined,
+): EntryInIndex[] {
   if (!annotation?.fields) return [];
   const { name, etag, lastModified, fields } = annotation;
   const entryFor = (field: string, value: string): EntryInIndex => {

@@ -1,9 +1,9 @@
 import { digestOf, newId } from "../common/ids.js";
 import type { Checksum, ChecksumAlgorithm } from "../http/checksums.js";
-import { type Encryption, type Parent, versionOf } from "../objects/origin.js";
+import { type Encryption, etagIsMd5, type Parent, versionOf } from "../objects/origin.js";
 
 /** The stored format. docs/format.md describes it, and test/fixtures holds a sample that must always open. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 
 export const MAX_ANNOTATIONS = 1000;
 
@@ -11,7 +11,12 @@ export const MAX_ANNOTATIONS = 1000;
 export interface Slot {
   objectId: string;
   version: string;
+  /** A set in the trash has a slot of its own, named by the set's id. */
+  trashId?: string;
 }
+
+/** No version id holds a space, so a slot in the trash is never taken for a version's. */
+export const slotName = ({ version, trashId }: Slot): string => (trashId ? `trash ${trashId}` : version);
 
 export interface SetAddress {
   objectId: string;
@@ -28,6 +33,12 @@ export interface AnnotationSet extends Slot, SetAddress {
   origin: string;
   incarnation: string;
   parentEtag: string;
+  /** Format 1 has neither this nor the next two. */
+  parentSize?: number;
+  /** The parent's ETag was not the MD5 of its bytes, so the same bytes may have another. */
+  opaqueEtag?: boolean;
+  /** Epoch milliseconds. */
+  createdAt?: number;
   count: number;
   /** The store raises this with every create and delete. If two reads agree on it, no name came or went between. */
   countChanges?: number;
@@ -39,6 +50,12 @@ export interface AnnotationSet extends Slot, SetAddress {
   failedCopy?: string;
   /** Work that whoever meets the set finishes before using it. */
   carry?: Carry;
+  /** When the set was first judged gone or replaced. Any sign of life clears this, and so starts the wait afresh. */
+  deadSince?: number;
+  /** In the trash: a delete or an overwrite through Sidenote took the set from its object, at this time. */
+  removal?: { by: "deleted" | "overwritten"; at: number };
+  /** In the trash: its destruction has begun, and some of its records may be gone. */
+  erasing?: boolean;
 }
 
 export interface Carry {
@@ -112,35 +129,22 @@ export interface Write {
   event?: AnnotationEvent;
 }
 
-/** Something that looked like garbage at `since`. It is judged again once the grace period has passed. */
-export type Mark = { since: number } & (
-  | { kind: "set"; set: AnnotationSet }
-  | { kind: "payload"; objectId: string; key: string }
-  | { kind: "copy"; copy: PendingCopy }
-);
-
-export function markId(mark: Mark): string {
-  switch (mark.kind) {
-    case "set":
-      return `set#${mark.set.id}`;
-    case "payload":
-      return `payload#${mark.key}`;
-    case "copy":
-      return `copy#${mark.copy.id}`;
-  }
-}
-
 export const objectIdOf = ({ bucket, key }: { bucket: string; key: string }): string => digestOf(`${bucket}/${key}`);
 
 export function slotOf(parent: Parent): Slot {
   return { objectId: objectIdOf(parent), version: versionOf(parent) };
 }
 
-export function emptySet(parent: Parent, origin: string): AnnotationSet {
-  const { bucket, key, incarnation, etag: parentEtag } = parent;
-  return { ...slotOf(parent), id: newId(), bucket, key, origin, incarnation, parentEtag, count: 0, revision: newId() };
+/** What a set remembers of the incarnation that it is for. */
+export function identityOf(
+  parent: Parent,
+): Pick<AnnotationSet, "incarnation" | "parentEtag" | "parentSize" | "opaqueEtag"> {
+  const { incarnation, etag, size } = parent;
+  return { incarnation, parentEtag: etag, parentSize: size, opaqueEtag: etagIsMd5(parent) ? undefined : true };
 }
 
-export function belongsTo(set: AnnotationSet | undefined, parent: Parent): boolean {
-  return set?.incarnation === parent.incarnation;
+export function emptySet(parent: Parent, origin: string): AnnotationSet {
+  const { bucket, key } = parent;
+  const fresh = { id: newId(), revision: newId(), createdAt: Date.now(), count: 0 };
+  return { ...slotOf(parent), bucket, key, origin, ...identityOf(parent), ...fresh };
 }

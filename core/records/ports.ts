@@ -1,6 +1,8 @@
+import { newId } from "../common/ids.js";
 import type { Encryption, Origin } from "../objects/origin.js";
-import type { IndexEntry, IndexRange } from "./index-entries.js";
-import type { Annotation, AnnotationSet, Mark, PendingCopy, SetAddress, Slot, Write } from "./model.js";
+import type { EntryInIndex, IndexEntry, IndexRange } from "./index-entries.js";
+import { type Mark, markOf } from "./marks.js";
+import type { Annotation, AnnotationSet, PendingCopy, SetAddress, Slot, Write } from "./model.js";
 
 /** Part of a long listing. It may be empty and still have a `next`. */
 export interface Page<Item> {
@@ -14,9 +16,13 @@ export interface SlotState {
   annotations: ReadonlyMap<string, Annotation>;
 }
 
+export type Departure = Partial<Pick<AnnotationSet, "deadSince" | "removal" | "erasing" | "origin">>;
+
 export interface Change {
-  /** The slot's set afterwards, with its new count. A set that this displaces is marked for clean-up. */
+  /** The slot's set afterwards, with its new count. A set that this takes out of a version's slot goes to the trash. */
   set: AnnotationSet | undefined;
+  /** What is known of the set that goes to the trash. */
+  departure?: Departure;
   /** To records of `set`. Their index entries change with them. */
   writes: Write[];
 }
@@ -32,7 +38,12 @@ export interface NameRange {
 
 /** Every read is strongly consistent, and every write durable once it resolves. */
 export interface Records {
+  /** Tells this store from a copy of it. Undefined if a copy would have its own payloads too. */
+  location(): Promise<string | undefined>;
+
   getSet(slot: Slot): Promise<AnnotationSet | undefined>;
+  /** The sets of every version of an object, and those in its trash. */
+  setsOf(objectId: string): Promise<AnnotationSet[]>;
   getAnnotation(set: SetAddress, name: string): Promise<Annotation | undefined>;
   /** If the set is full, its count and the records are as they were at one moment. */
   getState(slot: Slot, names: readonly string[]): Promise<SlotState>;
@@ -48,6 +59,9 @@ export interface Records {
 
   /** The entries from `range.from` to `range.to`, in order of position. `next` is the last position covered. */
   readIndex(range: IndexRange, limit: number): Promise<Page<IndexEntry>>;
+  getEntry(entry: EntryInIndex): Promise<IndexEntry | undefined>;
+  /** For repair. Does nothing if the entry has been written again since it was read. */
+  removeEntry(entry: EntryInIndex): Promise<void>;
 
   pendingCopies(objectId: string): Promise<PendingCopy[]>;
   addPendingCopy(copy: PendingCopy): Promise<void>;
@@ -58,19 +72,19 @@ export interface Records {
   /** Writes only if the setting still reads `expected`, and says whether it did. */
   swapSetting(name: string, expected: string | undefined, text: string): Promise<boolean>;
 
+  /** Those in the trash too. */
   scanSets(cursor?: string): Promise<Page<AnnotationSet>>;
-  /** The payload keys that any record of the object names, in displaced sets too. */
+  /** The payload keys that any record of the object names, in the trash too. */
   payloadKeysOf(objectId: string): Promise<Set<string>>;
-  /** Removes the records and index entries of a set that has left its slot. */
+  /** Removes the records and index entries of a set in the trash. */
   purge(set: AnnotationSet): Promise<void>;
 
-  /** An existing mark keeps its date. */
   addMark(mark: Mark): Promise<void>;
   removeMark(mark: Mark): Promise<void>;
-  scanMarks(cursor?: string): Promise<Page<Mark>>;
+  scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string): Promise<Page<Mark>>;
 }
 
-/** Keys are ASCII, and none is written twice. */
+/** Keys are ASCII. No payload's key is written twice. */
 export interface PayloadStore {
   /** Throws `InvalidRequest`, with the remedy, if this store cannot protect a payload so. */
   requireSupport(encryption: Encryption): void;
@@ -106,7 +120,12 @@ export function nameBounds({ prefix, after }: NameRange): [from: string, to: str
   return [after === undefined ? prefix : `${after}!`, `${prefix}\u{10ffff}`];
 }
 
-/** The mark for a set that a change takes out of its slot. */
-export function displacement({ set: before }: SlotState, { set: after }: Change): Mark | undefined {
-  return before && before.id !== after?.id ? { kind: "set", set: before, since: Date.now() } : undefined;
+/** The set that a change sends to the trash, and its mark if it is dead. Both are committed with the change. */
+export function displacement(
+  { set: before }: SlotState,
+  { set: after, departure }: Change,
+): { trashed?: AnnotationSet; mark?: Mark } {
+  if (!before || before.trashId || before.id === after?.id) return {};
+  const trashed = { ...before, ...departure, trashId: before.id, carry: undefined, revision: newId() };
+  return { trashed, mark: trashed.deadSince === undefined ? undefined : markOf(trashed, trashed.deadSince) };
 }

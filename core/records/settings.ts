@@ -31,9 +31,27 @@ export interface StoreIdentity {
   id: string;
   /** Seals continuation tokens. Base64. */
   tokenKey: string;
+  /** The table that `id` was made for. */
+  location?: string;
+  /** If this table is a copy: the ids of the tables that it descends from, whose payloads its records may name. */
+  inherited?: string[];
+  /** When it was found to be a copy. Epoch milliseconds. */
+  copiedAt?: number;
+  /** Whether the operator has said that this copy replaces the table that it was made from. */
+  hasTakenOver?: boolean;
 }
 
+export const IDENTITY_SETTING = "store";
+
+/** A copy of a table gets an id of its own when it is first used, so that neither sweeps what the other writes. */
 export function storeIdentity(records: Records): () => Promise<StoreIdentity> {
-  const fresh = (): StoreIdentity => ({ id: newId(), tokenKey: randomBytes(32).toString("base64") });
-  return once(() => updateSetting<StoreIdentity>(records, "store", (known) => known ?? fresh()));
+  return once(async () => {
+    const location = await records.location();
+    return updateSetting<StoreIdentity>(records, IDENTITY_SETTING, (known) => {
+      if (!known) return { id: newId(), tokenKey: randomBytes(32).toString("base64"), location };
+      if (known.location === undefined || known.location === location) return { ...known, location };
+      const inherited = [known.id, ...(known.inherited ?? [])];
+      return { id: newId(), tokenKey: known.tokenKey, location, inherited, copiedAt: Date.now() };
+    });
+  });
 }

@@ -37,6 +37,9 @@ const DEFINITIONS = {
   ListObjectAnnotations: { on: "GET object?annotation", action: "s3:ListObjectAnnotations", versionAction: "s3:ListObjectVersionAnnotations", covers: "key", parameters: ["annotation-prefix", "continuation-token", "max-annotation-results"] },
   DeleteObjectAnnotation: { on: "DELETE object?annotation", action: "s3:DeleteObjectAnnotation", versionAction: "s3:DeleteObjectVersionAnnotation", covers: "name", parameters: ["annotationName"] },
   FindAnnotations: { on: "GET bucket?find-annotations", action: "sidenote:FindAnnotations", covers: "part", parameters: ["name", "where", "prefix", "max-results", "continuation-token"] },
+  ListTrash: { on: "GET bucket?annotation-trash", action: "sidenote:ListTrash", covers: "part", parameters: ["prefix", "continuation-token"] },
+  PurgeTrash: { on: "POST bucket?annotation-trash", action: "sidenote:PurgeTrash", covers: "part" },
+  RestoreAnnotations: { on: "POST bucket?restore-annotations", action: "sidenote:RestoreAnnotations", covers: "part", parameters: ["prefix", "from", "match", "dry-run", "continuation-token"] },
 
   PutObjectTagging: { on: "PUT object?tagging", action: "s3:PutObjectTagging", versionAction: "s3:PutObjectVersionTagging", covers: "key" },
   GetObjectTagging: { on: "GET object?tagging", action: "s3:GetObjectTagging", versionAction: "s3:GetObjectVersionTagging", covers: "key" },

@@ -1,6 +1,6 @@
 import type { Binder } from "../annotations/binder.js";
-import { cannotBeAnnotated } from "../annotations/lifecycle.js";
 import type { Parent, PayerAndOwner } from "../objects/origin.js";
+import { cannotBeAnnotated } from "../objects/origin.js";
 import type { IndexEntry } from "../records/index-entries.js";
 import type { Page, Records } from "../records/ports.js";
 import { justAfter, rangeToRead } from "./ranges.js";

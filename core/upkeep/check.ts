@@ -1,61 +1,85 @@
 import pMap from "p-map";
 import { DamagedPayload } from "../annotations/payloads.js";
+import { isDead, type Verdict } from "../annotations/verdicts.js";
 import { newId } from "../common/ids.js";
 import type { Core } from "../core.js";
 import type { Annotation, AnnotationSet } from "../records/model.js";
 import { allOf, EVERY_NAME } from "../records/ports.js";
-import { payloadsByObject, unnamedPayloads } from "./sweep.js";
+import { convertOldMarks } from "./format-1.js";
+import { IndexCheck } from "./index-check.js";
+import { ownershipOf } from "./ownership.js";
+import { payloadsByObject, unnamedPayloads } from "./payload-scan.js";
+import type { Fault, Problem } from "./problems.js";
 
 const OBJECTS_AT_ONCE = 4;
 const PAYLOADS_AT_ONCE = 8;
 
-export interface Problem {
-  kind: "wrong-count" | "missing-payload" | "altered-payload";
-  bucket: string;
-  key: string;
-  versionId: string;
-  name?: string;
-  detail: string;
-  repaired: boolean;
-}
-
 export interface CheckReport {
+  /** These two leave out the trash. */
   objects: number;
   annotations: number;
+  /** Annotations that no client sees, and that are kept for want of proof, by the judge's reason. */
+  hidden: Record<string, number>;
+  /** Annotations whose object has been deleted or overwritten. They can be restored until the sweep takes them. */
+  inTrash: number;
+  /** Annotations about whose object the origin gave no answer. */
+  unconfirmed: number;
   /** Replaced, deleted or never committed. They are no fault: the sweep takes them. */
   payloadsAwaitingSweep: number;
+  /** Whether some payloads belong to another copy of the table. */
+  sharesPayloads: boolean;
   problems: Problem[];
 }
 
-/** Reads every record and payload, beside live writes. Repair mends counts, and never removes anything. */
+/** Reads every record, payload and index entry, and asks the origin, beside live writes. Repair loses no annotation. */
 export async function check(core: Core, { repair = false } = {}): Promise<CheckReport> {
-  const report: CheckReport = { objects: 0, annotations: 0, payloadsAwaitingSweep: 0, problems: [] };
+  await convertOldMarks(core, { now: Date.now(), shouldStop: () => false });
+  const { prefixes, isShared: sharesPayloads } = await ownershipOf(core);
+  const counts = { objects: 0, annotations: 0, hidden: {}, inTrash: 0, unconfirmed: 0, payloadsAwaitingSweep: 0 };
+  const report: CheckReport = { ...counts, sharesPayloads, problems: [] };
+  const index = new IndexCheck(core, repair);
 
   const checkSet = async (set: AnnotationSet): Promise<void> => {
+    if (set.erasing) return;
+    const verdict = await core.judge.ask(set);
     const annotations = await core.records.listAnnotations(set, EVERY_NAME);
-    const faults = await pMap(annotations, (annotation) => payloadFault(core, set, annotation), {
-      concurrency: PAYLOADS_AT_ONCE,
-    });
+    const faultsOf = async (annotation: Annotation): Promise<(Fault | undefined)[]> => [
+      await payloadFault(core, set, annotation),
+      await index.missingEntries(set, annotation),
+    ];
+    const faults = (await pMap(annotations, faultsOf, { concurrency: PAYLOADS_AT_ONCE })).flat();
     if (annotations.length !== set.count) faults.push(await countFault(core, set, repair));
-    report.objects++;
-    report.annotations += annotations.length;
     for (const fault of faults) {
       if (fault) report.problems.push({ bucket: set.bucket, key: set.key, versionId: set.version, ...fault });
     }
+    if ("error" in verdict && report.unconfirmed === 0) core.warn("The origin gave no answer.", verdict.error);
+    tally(report, set, verdict, annotations.length);
   };
   await pMap(
     allOf((cursor) => core.records.scanSets(cursor)),
     checkSet,
     { concurrency: OBJECTS_AT_ONCE },
   );
+  report.problems.push(...(await index.strayEntries()));
 
-  for await (const found of allOf((cursor) => payloadsByObject(core, cursor))) {
-    report.payloadsAwaitingSweep += (await unnamedPayloads(core, found)).length;
+  for (const prefix of prefixes) {
+    for await (const found of allOf((cursor) => payloadsByObject(core, prefix, cursor))) {
+      report.payloadsAwaitingSweep += (await unnamedPayloads(core, found)).length;
+    }
   }
   return report;
 }
 
-type Fault = Pick<Problem, "kind" | "name" | "detail" | "repaired">;
+function tally(report: CheckReport, set: AnnotationSet, verdict: Verdict, count: number): void {
+  if (!set.trashId) {
+    report.objects++;
+    report.annotations += count;
+  }
+  if (verdict.kind === "same" || count === 0) return;
+  if (isDead(verdict)) report.inTrash += count;
+  else if ("error" in verdict) report.unconfirmed += count;
+  else report.hidden[verdict.reason] = (report.hidden[verdict.reason] ?? 0) + count;
+}
 
 async function payloadFault(
   { payloads }: Core,

@@ -1,17 +1,18 @@
+import { isDead } from "../annotations/verdicts.js";
+import { newId } from "../common/ids.js";
 import type { Core } from "../core.js";
 import type { ObjectRef } from "../http/target.js";
 import { versionOf } from "../objects/origin.js";
-import { type AnnotationSet, type Mark, objectIdOf } from "../records/model.js";
-import { EVERY_NAME, type Page } from "../records/ports.js";
-import { type Run, walk } from "./walk.js";
+import { type Mark, markOf } from "../records/marks.js";
+import { type AnnotationSet, objectIdOf, type SetAddress, type Slot } from "../records/model.js";
+import { deletePayloads, destroy } from "./destroy.js";
+import { convertOldMarks } from "./format-1.js";
+import { type Ownership, ownershipOf, SHARED_PAYLOADS } from "./ownership.js";
+import { payloadsByObject, unnamedPayloads } from "./payload-scan.js";
+import { lastBegan, type Outcome, type Run, walk } from "./walk.js";
 
-export const DEFAULT_GRACE_MS = 24 * 3600_000;
-/** A payload that has been unnamed for this long will never be committed: see `requireFresh`. */
-export const MIN_GRACE_MS = 15 * 60_000;
-
-export interface SweepOptions extends Partial<Run> {
-  graceMs: number;
-}
+/** How often, in a grace period, the origin is asked again about a marked set. */
+const LOOKS_WHILE_WAITING = 8;
 
 export interface SweepReport {
   /** False if it stopped early. The next run goes on from there. */
@@ -22,46 +23,31 @@ export interface SweepReport {
   failures: number;
 }
 
-export interface ObjectPayloads {
-  objectId: string;
-  keys: string[];
+interface Sweep extends Run {
+  core: Core;
+  ownership: Ownership;
+  /** What has been dead since this time has waited long enough. */
+  dueIfBefore: number;
+  report: Omit<SweepReport, "finished" | "failures">;
 }
 
 /**
- * Removes garbage in two steps: a scan marks what looks dead, and once a mark is a grace period old the thing is judged
- * again and only then removed. A scan begins once in each grace period. Marks are looked at in every run.
+ * Removes garbage in two steps: a scan marks what is judged dead, and once a mark is a grace period old the thing is
+ * judged again and only then removed. A scan begins once in each grace period. Due marks are collected in every run.
  */
-export async function sweep(core: Core, options: SweepOptions): Promise<SweepReport> {
-  const { graceMs, now = Date.now(), shouldStop = () => false } = options;
-  const { records } = core;
-  const run = { now, shouldStop };
-  const dueIfBefore = now - graceMs;
+export async function sweep(core: Core, options: Partial<Run> = {}): Promise<SweepReport> {
+  const { now = Date.now(), shouldStop = () => false } = options;
+  const [ownership, { copiedAt = -Infinity }] = await Promise.all([ownershipOf(core), core.identity()]);
+  if (ownership.isShared) core.warn("Some payloads are not swept.", SHARED_PAYLOADS);
+  // A restored table has marks as old as its backup. Its operator gets a whole grace period to look at the trash.
+  const dueIfBefore = copiedAt > now - core.graceMs ? 0 : now - core.graceMs;
   const report = { marked: 0, removedSets: 0, removedPayloads: 0 };
+  const run: Sweep = { core, now, shouldStop, ownership, dueIfBefore, report };
 
-  const visitMark = async (mark: Mark): Promise<void> => {
-    if (mark.since <= dueIfBefore) await collect(core, mark, report);
-  };
-  const visitSet = async (set: AnnotationSet): Promise<void> => {
-    if (await markIfOrphaned(core, set, now)) report.marked++;
-  };
-  const visitPayloads = async (found: ObjectPayloads): Promise<void> => {
-    for (const key of await unnamedPayloads(core, found)) {
-      await records.addMark({ kind: "payload", objectId: found.objectId, key, since: now });
-      report.marked++;
-    }
-  };
-
-  const outcomes = [
-    await walk(core, { name: "marks", read: (cursor) => records.scanMarks(cursor), visit: visitMark }, run),
-    ...(await Promise.all([
-      walk(core, { name: "sets", read: (cursor) => records.scanSets(cursor), visit: visitSet, dueIfBefore }, run),
-      walk(
-        core,
-        { name: "payloads", read: (cursor) => payloadsByObject(core, cursor), visit: visitPayloads, dueIfBefore },
-        run,
-      ),
-    ])),
-  ];
+  const outcomes = [await convertOldMarks(core, run)];
+  for (const kind of ["copy", "set", "payloads"] as const) outcomes.push(await collectDue(run, kind));
+  outcomes.push(await lookForLife(run));
+  outcomes.push(...(await Promise.all([scanSets(run), ...ownership.prefixes.map((each) => scanPayloads(run, each))])));
   const failures = outcomes.reduce((sum, outcome) => sum + outcome.failures, 0);
   return { ...report, failures, finished: outcomes.every(({ finished }) => finished) };
 }
@@ -69,79 +55,125 @@ export async function sweep(core: Core, options: SweepOptions): Promise<SweepRep
 /** Starts the grace period early for an object that is said to have been deleted or overwritten. It is only a hint. */
 export async function noticeChange(core: Core, object: ObjectRef): Promise<boolean> {
   const set = await core.records.getSet({ objectId: objectIdOf(object), version: versionOf(object) });
-  return set !== undefined && markIfOrphaned(core, set, Date.now());
+  if (!set || !isDead(await core.judge.askOrFail(set))) return false;
+  return set.deadSince !== undefined || markDead(core, set, Date.now());
 }
 
-async function markIfOrphaned({ records, lifecycle }: Core, set: AnnotationSet, since: number): Promise<boolean> {
-  if (!(await lifecycle.isOrphaned(set))) return false;
-  await records.addMark({ kind: "set", set, since });
-  return true;
+function collectDue(run: Sweep, kind: Mark["kind"]): Promise<Outcome> {
+  const { records } = run.core;
+  return walk<Mark>(
+    run.core,
+    {
+      name: `due-${kind}`,
+      read: (cursor) => records.scanMarks(kind, run.dueIfBefore, cursor),
+      visit: (mark) => collect(run, mark),
+    },
+    run,
+  );
 }
 
-export async function payloadsByObject(
-  { payloadStore, payloads }: Core,
-  cursor?: string,
-): Promise<Page<ObjectPayloads>> {
-  const prefix = await payloads.keyPrefix();
-  const { items, next } = await payloadStore.list(prefix, cursor);
-  const byObject = new Map<string, ObjectPayloads>();
-  for (const key of items) {
-    const objectId = /^([0-9a-f]+)\/[0-9a-f]+$/.exec(key.slice(prefix.length))?.[1];
-    if (objectId === undefined) continue;
-    const group = byObject.get(objectId) ?? { objectId, keys: [] };
-    group.keys.push(key);
-    byObject.set(objectId, group);
-  }
-  return { items: [...byObject.values()], next };
+/** In the run after a scan, which may have marked during a bad minute of the origin's, and then at intervals. */
+async function lookForLife(run: Sweep): Promise<Outcome> {
+  const { core, now } = run;
+  return walk<Mark>(
+    core,
+    {
+      name: "waiting",
+      dueIfBefore: Math.max(now - core.graceMs / LOOKS_WHILE_WAITING, await lastBegan(core, "sets")),
+      read: (cursor) => core.records.scanMarks("set", Infinity, cursor),
+      async visit(mark) {
+        const set = mark.kind === "set" && mark.since > run.dueIfBefore && (await findSet(core, mark.set));
+        if (set && !set.removal) await review(run, set);
+      },
+    },
+    run,
+  );
 }
 
-export async function unnamedPayloads({ records }: Core, { objectId, keys }: ObjectPayloads): Promise<string[]> {
-  const named = await records.payloadKeysOf(objectId);
-  return keys.filter((key) => !named.has(key));
+function scanSets(run: Sweep): Promise<Outcome> {
+  const { core, now } = run;
+  return walk<AnnotationSet>(
+    core,
+    {
+      name: "sets",
+      dueIfBefore: now - core.graceMs,
+      read: (cursor) => core.records.scanSets(cursor),
+      visit: (set) => review(run, set),
+    },
+    run,
+  );
 }
 
-type Removed = Pick<SweepReport, "removedSets" | "removedPayloads">;
+function scanPayloads(run: Sweep, prefix: string): Promise<Outcome> {
+  const { core, now } = run;
+  return walk(
+    core,
+    {
+      name: prefix,
+      dueIfBefore: now - core.graceMs,
+      read: (cursor) => payloadsByObject(core, prefix, cursor),
+      async visit(found) {
+        const keys = await unnamedPayloads(core, found);
+        if (keys.length === 0) return;
+        await core.records.addMark({ kind: "payloads", id: newId(), objectId: found.objectId, keys, since: now });
+        run.report.marked += keys.length;
+      },
+    },
+    run,
+  );
+}
 
 /** The mark goes last, so that a crash leaves it to be collected again. */
-async function collect(core: Core, mark: Mark, removed: Removed): Promise<void> {
-  const { records, payloadStore, lifecycle } = core;
-  switch (mark.kind) {
-    case "payload":
-      for (const key of await unnamedPayloads(core, { objectId: mark.objectId, keys: [mark.key] })) {
-        await payloadStore.delete(key);
-        removed.removedPayloads++;
-      }
-      break;
-    case "set":
-      if (!(await collectSet(core, mark.set, removed))) return;
-      break;
-    case "copy":
-      // Its copier has died. Binding the object finishes the copy, if it was made.
-      await lifecycle.bindIfPresent({ bucket: mark.copy.bucket, key: mark.copy.key });
-      await records.removePendingCopy(mark.copy);
-      break;
+async function collect(run: Sweep, mark: Mark): Promise<void> {
+  const { core, report } = run;
+  if (mark.kind === "payloads") {
+    const removed = await deletePayloads(core, await unnamedPayloads(core, mark), run.ownership);
+    report.removedPayloads += removed;
+  } else if (mark.kind === "copy") {
+    // Its copier has died. Binding the object finishes the copy, if it was made.
+    await core.lifecycle.bindIfPresent({ bucket: mark.copy.bucket, key: mark.copy.key });
+    await core.records.removePendingCopy(mark.copy);
+  } else if (mark.kind === "set") {
+    const set = await findSet(core, mark.set);
+    if (set?.deadSince === mark.since) await review(run, set);
   }
-  await records.removeMark(mark);
+  await core.records.removeMark(mark);
 }
 
-/** False if the set changed while it was being judged, in which case the mark is kept for the next run. */
-async function collectSet(
-  { records, payloadStore, lifecycle }: Core,
-  marked: AnnotationSet,
-  removed: Removed,
-): Promise<boolean> {
+/** A set may have gone to the trash since it was marked. */
+async function findSet({ records }: Core, marked: Slot & SetAddress): Promise<AnnotationSet | undefined> {
   const inSlot = await records.getSet(marked);
-  if (inSlot?.id === marked.id) {
-    if (!(await lifecycle.isOrphaned(inSlot))) return (await records.getSet(marked))?.id === marked.id;
-    if (!(await lifecycle.retire(inSlot))) return false;
+  return inSlot?.id === marked.id ? inSlot : records.getSet({ ...marked, trashId: marked.id });
+}
+
+/** Asks the judge, and then marks the set, destroys it if it has waited long enough, or ends its wait. */
+async function review({ core, now, dueIfBefore, ownership, report }: Sweep, set: AnnotationSet): Promise<void> {
+  const verdict = set.erasing ? ({ kind: "gone", reason: "deleted" } as const) : await core.judge.ask(set);
+  if ("error" in verdict) throw verdict.error;
+  if (verdict.kind === "same") {
+    // The origin has the very object, so it is the set's origin, whatever address the set was made under.
+    const origin = core.origin.idOf(set.bucket);
+    if (set.origin !== origin) await amend(core, set, { origin });
+  } else if (!isDead(verdict)) {
+    if (set.deadSince !== undefined) await amend(core, set, { deadSince: undefined, removal: undefined });
+  } else if (set.erasing || (set.deadSince ?? Infinity) <= dueIfBefore) {
+    const destroyed = await destroy(core, set, { reason: verdict.reason, by: "sweep", ownership });
+    report.removedSets += destroyed ? 1 : 0;
+    report.removedPayloads += destroyed?.payloads ?? 0;
+  } else if (set.deadSince === undefined && (await markDead(core, set, now))) {
+    report.marked++;
   }
-  const annotations = await records.listAnnotations(marked, EVERY_NAME);
-  await records.purge(marked);
-  removed.removedSets++;
-  for (const { payload } of annotations) {
-    if (typeof payload !== "string") continue;
-    await payloadStore.delete(payload);
-    removed.removedPayloads++;
-  }
-  return true;
+}
+
+async function markDead(core: Core, set: AnnotationSet, deadSince: number): Promise<boolean> {
+  await core.records.addMark(markOf(set, deadSince));
+  return amend(core, set, { deadSince });
+}
+
+/** False if the set has changed since it was judged. */
+async function amend({ records }: Core, judged: AnnotationSet, facts: Partial<AnnotationSet>): Promise<boolean> {
+  const change = await records.update(judged, [], ({ set }) =>
+    set?.revision === judged.revision ? { set: { ...set, ...facts, revision: newId() }, writes: [] } : undefined,
+  );
+  return change !== undefined;
 }

@@ -1,6 +1,7 @@
 import pMap from "p-map";
 import type { Core } from "../core.js";
 import type { Page } from "../records/ports.js";
+import { readSetting } from "../records/settings.js";
 
 const ITEMS_AT_ONCE = 16;
 
@@ -34,9 +35,16 @@ interface Progress extends Outcome {
   cursor?: string;
 }
 
+const settingFor = (name: string): string => `walk:${name}`;
+
+/** When the latest pass of this name began. */
+export async function lastBegan({ records }: Core, name: string): Promise<number> {
+  return (await readSetting<Progress>(records, settingFor(name)))?.startedAt ?? -Infinity;
+}
+
 /** Visiting is repeated for a page that was cut short, so it must be safe to repeat. */
 export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run: Run): Promise<Outcome> {
-  const setting = `walk:${pass.name}`;
+  const setting = settingFor(pass.name);
   let saved = await records.getSetting(setting);
   // If another process has saved its progress meanwhile, that stands: it is as good to resume from as ours.
   const save = async (progress: Progress): Promise<void> => {

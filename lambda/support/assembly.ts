@@ -2,13 +2,14 @@ import * as v from "valibot";
 import type { BucketAccess } from "../../core/auth/actions.js";
 import { Keyring, parseKeyFile } from "../../core/auth/keys.js";
 import { parseJson, validated } from "../../core/common/validation.js";
-import { type Core, type CoreOptions, createCore } from "../../core/core.js";
-import type { Origin } from "../../core/objects/origin.js";
+import { type Core, createCore } from "../../core/core.js";
+import type { Identity, Origin } from "../../core/objects/origin.js";
 import { readSecret } from "../../stores/aws/secrets.js";
 import { awsStores } from "../../stores/aws/stores.js";
 import { BucketOrigins } from "../../stores/s3/bucket-origins.js";
 import { S3Origin } from "../../stores/s3/origin.js";
 import type { Deployment } from "./deployment.js";
+import { logDestruction, warn } from "./telemetry.js";
 
 /** The SDK asks again five minutes before this runs out, which is how a rotated secret is picked up. */
 const ORIGIN_CREDENTIALS_LIFETIME_MS = 10 * 60_000;
@@ -36,10 +37,12 @@ function originOf({ buckets }: Deployment): Origin {
   );
 }
 
-export function coreOf(deployment: Deployment, warn: CoreOptions["warn"]): Core {
-  const { table, payloadBucket, indexes, inlinePayloadBytes, events } = deployment;
+export function coreOf(deployment: Deployment): Core {
+  const { table, payloadBucket, indexes, inlinePayloadBytes, events, graceMs, buckets } = deployment;
   const backends = { origin: originOf(deployment), ...awsStores(table, payloadBucket) };
-  return createCore(backends, { indexes, inlinePayloadBytes, events, warn });
+  const identityIn = (bucket: string): Identity =>
+    (buckets === "any" ? undefined : buckets.find(({ name }) => name === bucket)?.identity) ?? "date";
+  return createCore(backends, { indexes, inlinePayloadBytes, events, graceMs, identityIn, warn, logDestruction });
 }
 
 export function bucketAccessOf({ buckets, payloadBucket }: Deployment): BucketAccess {

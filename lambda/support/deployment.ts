@@ -2,13 +2,16 @@ import * as v from "valibot";
 import { MAX_INLINE_PAYLOAD_BYTES } from "../../core/annotations/payloads.js";
 import { ACCESS_LEVELS } from "../../core/auth/actions.js";
 import { parseJson, validated } from "../../core/common/validation.js";
-import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/upkeep/sweep.js";
+import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/core.js";
+import { IDENTITIES } from "../../core/objects/origin.js";
 
 export const DEPLOYMENT_VARIABLE = "SIDENOTE_DEPLOYMENT";
 
 const DeploymentSchema = v.strictObject({
   table: v.string(),
   payloadBucket: v.string(),
+  /** The table was restored from a backup, and replaces the one that it was restored from. */
+  takesOver: v.optional(v.boolean()),
   /** The ARN of the secret that holds the keys. */
   keysSecret: v.string(),
   /** The ARN of the secret that signs short-lived credentials. */
@@ -20,6 +23,7 @@ const DeploymentSchema = v.strictObject({
       v.strictObject({
         name: v.string(),
         access: v.picklist(ACCESS_LEVELS),
+        identity: v.optional(v.picklist(IDENTITIES)),
         /** For a bucket outside AWS. The secret holds `accessKeyId` and `secretAccessKey`. */
         origin: v.optional(v.strictObject({ endpoint: v.string(), region: v.string(), secret: v.string() })),
       }),

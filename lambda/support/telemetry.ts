@@ -1,6 +1,7 @@
 import { Logger } from "@aws-lambda-powertools/logger";
 import { Metrics, MetricUnit } from "@aws-lambda-powertools/metrics";
 import type middy from "@middy/core";
+import type { Destruction } from "../../core/core.js";
 import { describeFailure } from "../../core/http/errors.js";
 import type { RequestLog } from "../../core/service.js";
 import { METRIC_NAMESPACE, type MetricName } from "./metric-names.js";
@@ -10,6 +11,10 @@ const metrics = new Metrics({ namespace: METRIC_NAMESPACE });
 
 export function warn(message: string, error: unknown): void {
   logger.warn(message, { cause: describeFailure(error) });
+}
+
+export function logDestruction(destroyed: Destruction): void {
+  logger.info("destroyed", destroyed);
 }
 
 /** Writes one line in the embedded format from which CloudWatch takes metrics. */

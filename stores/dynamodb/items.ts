@@ -1,16 +1,16 @@
 import { digestOf } from "../../core/common/ids.js";
 import { S3Error } from "../../core/http/errors.js";
 import type { EntryInIndex, Index } from "../../core/records/index-entries.js";
+import { type Mark, markId } from "../../core/records/marks.js";
 import {
   type Annotation,
   type AnnotationEvent,
   type AnnotationSet,
   FORMAT,
-  type Mark,
-  markId,
   type PendingCopy,
   type SetAddress,
   type Slot,
+  slotName,
 } from "../../core/records/model.js";
 
 // Both are part of the format. Marks have fewer, since every sweep reads all of theirs.
@@ -33,7 +33,7 @@ export const indexPartition = ({ bucket, name, field }: Index, shard: string): s
 
 const inObject = (objectId: string, sk: string): Key => ({ pk: objectPartition(objectId), sk });
 
-export const setKey = ({ objectId, version }: Slot): Key => inObject(objectId, SORT.set + digestOf(version));
+export const setKey = (slot: Slot): Key => inObject(slot.objectId, SORT.set + digestOf(slotName(slot)));
 export const annotationKey = ({ objectId, id }: SetAddress, name: string): Key =>
   inObject(objectId, `${SORT.annotation}${id}#${name}`);
 export const copyKey = ({ objectId, id }: PendingCopy): Key => inObject(objectId, SORT.copy + id);
@@ -48,9 +48,10 @@ export const entryKey = (indexed: EntryInIndex): Key => ({
 });
 
 export function requireKnownFormat(item: Item): Item {
-  if (item.fmt === FORMAT) return item;
+  // An item of format 1 is read as it is, and has the new format when it is next written.
+  if (item.fmt === FORMAT || item.fmt === 1) return item;
   throw new S3Error("InternalError", {
-    message: `The table holds format ${item.fmt}, and this Sidenote reads format ${FORMAT}. Upgrade Sidenote.`,
+    message: `The table holds format ${item.fmt}, and this Sidenote reads up to format ${FORMAT}. Upgrade Sidenote.`,
   });
 }
 

@@ -1,10 +1,10 @@
-import { entriesOf, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
+import { type EntryInIndex, entriesOf, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
+import { type Mark, markBounds, markFrom } from "../../core/records/marks.js";
 import {
   type Annotation,
   type AnnotationSet,
   FORMAT,
   MAX_ANNOTATIONS,
-  type Mark,
   type PendingCopy,
   type SetAddress,
   type Slot,
@@ -37,8 +37,8 @@ import {
   setKey,
   settingKey,
 } from "./items.js";
-import { backoff, type DynamoTable, type Range } from "./table.js";
-import { IS_ABSENT, stillHas, transactionFor } from "./transaction.js";
+import { backoff, type DynamoTable, type ItemPage, type Range } from "./table.js";
+import { stillHas, transactionFor } from "./transaction.js";
 
 const SCAN_PAGE_ITEMS = 500;
 const MARK_PAGE_ITEMS = 100;
@@ -49,6 +49,16 @@ function allOfKind(objectId: string, sortPrefix: string): Range {
 
 export class DynamoRecords implements Records {
   constructor(private readonly table: DynamoTable) {}
+
+  location(): Promise<string> {
+    return this.table.location();
+  }
+
+  async setsOf(objectId: string): Promise<AnnotationSet[]> {
+    const sets: AnnotationSet[] = [];
+    for await (const item of this.table.query(allOfKind(objectId, SORT.set))) sets.push(fromSetItem(item));
+    return sets;
+  }
 
   async getSet(slot: Slot): Promise<AnnotationSet | undefined> {
     const item = await this.table.get(setKey(slot));
@@ -107,6 +117,16 @@ export class DynamoRecords implements Records {
     return { items, next: merged.length > limit ? items.at(-1)?.position : horizon };
   }
 
+  async getEntry(indexed: EntryInIndex): Promise<IndexEntry | undefined> {
+    const item = await this.table.get(entryKey(indexed));
+    return item && fromJsonItem<IndexEntry>(item);
+  }
+
+  async removeEntry(indexed: EntryInIndex): Promise<void> {
+    const unchanged = stillHas("json", JSON.stringify(indexed.entry));
+    await this.table.transact([{ Delete: { TableName: this.table.name, Key: entryKey(indexed), ...unchanged } }]);
+  }
+
   async pendingCopies(objectId: string): Promise<PendingCopy[]> {
     const copies: PendingCopy[] = [];
     for await (const item of this.table.query(allOfKind(objectId, SORT.copy))) copies.push(fromJsonItem(item));
@@ -150,7 +170,7 @@ export class DynamoRecords implements Records {
   }
 
   async addMark(mark: Mark): Promise<void> {
-    await this.table.put(jsonItem(markKey(mark), mark), IS_ABSENT);
+    await this.table.put(jsonItem(markKey(mark), mark));
   }
 
   removeMark(mark: Mark): Promise<void> {
@@ -158,11 +178,14 @@ export class DynamoRecords implements Records {
   }
 
   /** The cursor is a shard, followed by the last mark read in it. */
-  async scanMarks(cursor = "0"): Promise<Page<Mark>> {
+  async scanMarks(kind: Mark["kind"], madeBy: number, cursor = "0"): Promise<Page<Mark>> {
     const shard = cursor.charAt(0);
-    const range = { pk: markPartition(shard), from: `${cursor.slice(1)}!`, to: "~" };
-    const { items, last } = await this.table.queryPage(range, MARK_PAGE_ITEMS);
+    const [first, to] = markBounds(kind, madeBy);
+    const from = cursor.length > 1 ? `${cursor.slice(1)}!` : first;
+    // A pass that is resumed under a longer grace period may already be beyond what is due.
+    const { items, last }: ItemPage =
+      from > to ? { items: [] } : await this.table.queryPage({ pk: markPartition(shard), from, to }, MARK_PAGE_ITEMS);
     const next = last ? shard + last.sk : MARK_SHARDS[MARK_SHARDS.indexOf(shard) + 1];
-    return { items: items.map((item) => fromJsonItem<Mark>(item)), next };
+    return { items: items.map((item) => markFrom(item.sk, item.json as string)), next };
   }
 }

@@ -60,6 +60,11 @@ export class DynamoTable {
     this.client = DynamoDBDocumentClient.from(client);
   }
 
+  /** The same whether the table was given by its name or by its ARN. */
+  async location(): Promise<string> {
+    return `${await this.client.config.region()}/${this.name.replace(/^arn:.*:table\//, "")}`;
+  }
+
   async get(Key: Key): Promise<Item | undefined> {
     const command = new GetCommand({ TableName: this.name, Key, ConsistentRead: true });
     const { Item } = await calling("dynamodb:GetItem", this.client.send(command));

@@ -1,6 +1,6 @@
 import type { TransactWriteCommandInput } from "@aws-sdk/lib-dynamodb";
 import { entryChanges } from "../../core/records/index-entries.js";
-import { type AnnotationSet, MAX_ANNOTATIONS, type Slot, type Write } from "../../core/records/model.js";
+import { type AnnotationSet, FORMAT, MAX_ANNOTATIONS, type Slot, type Write } from "../../core/records/model.js";
 import { type Change, displacement, nameOf, type SlotState } from "../../core/records/ports.js";
 import { annotationItem, annotationKey, entryKey, eventItem, jsonItem, markKey, setItem, setKey } from "./items.js";
 
@@ -12,7 +12,7 @@ interface Condition {
   ExpressionAttributeValues?: Record<string, unknown>;
 }
 
-export const IS_ABSENT: Condition = { ConditionExpression: "attribute_not_exists(pk)" };
+const IS_ABSENT: Condition = { ConditionExpression: "attribute_not_exists(pk)" };
 
 export function stillHas(attribute: string, value: string | undefined): Condition {
   if (value === undefined) return IS_ABSENT;
@@ -26,16 +26,26 @@ export function stillHas(attribute: string, value: string | undefined): Conditio
 /** The actions that make `change`, each conditional on `state`. */
 export function transactionFor(TableName: string, slot: Slot, state: SlotState, change: Change): Action[] {
   const { set, writes } = change;
-  const mark = displacement(state, change);
+  const { trashed, mark } = displacement(state, change);
   return [
     ...setActions(TableName, slot, state.set, set),
+    ...(trashed ? [{ Put: { TableName, Item: setItem(trashed) } }] : []),
     ...(mark ? [{ Put: { TableName, Item: jsonItem(markKey(mark), mark) } }] : []),
     ...(set ? writes.flatMap((write) => writeActions(TableName, set, write)) : []),
   ];
 }
 
+/** A set takes its count to the trash, so no name may have come or gone. Format 1 may lack `turnover`. */
+function stillHasNames({ revision, countChanges = 0 }: AnnotationSet): Condition {
+  return {
+    ConditionExpression: "#revision = :revision AND (#turnover = :turnover OR attribute_not_exists(#turnover))",
+    ExpressionAttributeNames: { "#revision": "revision", "#turnover": "turnover" },
+    ExpressionAttributeValues: { ":revision": revision, ":turnover": countChanges },
+  };
+}
+
 function setActions(TableName: string, slot: Slot, before?: AnnotationSet, after?: AnnotationSet): Action[] {
-  const unchanged = stillHas("revision", before?.revision);
+  const unchanged = before ? stillHasNames(before) : IS_ABSENT;
   if (!after) return [{ Delete: { TableName, Key: setKey(slot), ...unchanged } }];
   if (before?.id !== after.id) return [{ Put: { TableName, Item: setItem(after), ...unchanged } }];
 
@@ -47,7 +57,7 @@ function setActions(TableName: string, slot: Slot, before?: AnnotationSet, after
       Update: {
         TableName,
         Key: setKey(slot),
-        UpdateExpression: "SET #revision = :revision, #json = :json ADD #count :added, #turnover :turns",
+        UpdateExpression: "SET #revision = :revision, #json = :json, fmt = :format ADD #count :added, #turnover :turns",
         ConditionExpression: added > 0 ? "#revision = :seen AND #count <= :room" : "#revision = :seen",
         ExpressionAttributeNames: {
           "#count": "count",
@@ -59,6 +69,7 @@ function setActions(TableName: string, slot: Slot, before?: AnnotationSet, after
           ":added": added,
           ":turns": Math.abs(added),
           ":revision": after.revision,
+          ":format": FORMAT,
           ":json": setItem(after).json,
           ":seen": before.revision,
           ...(added > 0 && { ":room": MAX_ANNOTATIONS - added }),

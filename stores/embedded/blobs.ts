@@ -4,10 +4,13 @@ import { join } from "node:path";
 import type { Readable } from "node:stream";
 import { newId } from "../../core/common/ids.js";
 import { collect } from "../../core/http/body.js";
+import { S3Error } from "../../core/http/errors.js";
 import { blob, type Database, storageError } from "../sqlite/database.js";
 
 const MAX_BYTES_IN_DATABASE = 64 * 1024;
 const READ_BYTES = 256 * 1024;
+
+export const BLOB_FILE = /^[0-9a-f]{24}$/;
 
 export type Chunks = Iterable<Buffer> | AsyncIterable<Buffer>;
 
@@ -29,8 +32,14 @@ export class Blobs {
   read(id: string, start: number, end: number): Buffer | Readable {
     const row = this.db.get<{ bytes: Buffer | null }>("SELECT bytes FROM blobs WHERE id = ?", id);
     if (row?.bytes) return blob(row.bytes).subarray(start, end);
-    const fd = openSync(join(this.folder, id), "r");
-    return createReadStream("", { fd, start, end: end - 1, highWaterMark: READ_BYTES });
+    try {
+      const fd = openSync(join(this.folder, id), "r");
+      return createReadStream("", { fd, start, end: end - 1, highWaterMark: READ_BYTES });
+    } catch (cause) {
+      if ((cause as NodeJS.ErrnoException).code !== "ENOENT") throw cause;
+      // Another process on this folder has replaced the object since its row was read.
+      throw new S3Error("ServiceUnavailable", { message: "The object's file has gone. Try again.", cause });
+    }
   }
 
   /** Makes the bytes durable, and then commits them together with whatever `work` writes about them. */
@@ -60,13 +69,29 @@ export class Blobs {
     return result;
   }
 
-  /** Removes the files that a crash left without a row, if they were last written before `olderThan`. */
-  async sweep(olderThan: number): Promise<void> {
+  /**
+   * Marks the files that no row names, as a crash leaves them, and removes those that were marked a grace period ago
+   * and are still unnamed. A file's own date proves nothing: it may be the database that is wrong. Returns their paths.
+   */
+  async sweep(now: number, graceMs: number): Promise<string[]> {
+    const rows = this.db.all<{ id: string; since: number }>("SELECT id, since FROM marked_files");
+    const marked = new Map(rows.map(({ id, since }) => [id, since]));
+    const removed: string[] = [];
     for await (const { name } of await opendir(this.folder)) {
-      if (!/^[0-9a-f]{24}$/.test(name) || this.has(name)) continue;
+      if (!BLOB_FILE.test(name) || this.has(name)) continue;
+      const since = marked.get(name);
       const modified = (await stat(join(this.folder, name)).catch(() => undefined))?.mtimeMs ?? Infinity;
-      if (modified < olderThan) await this.removeFile(name);
+      // An upload that is still arriving has no row yet, and keeps its file's date fresh.
+      if (since !== undefined && Math.max(since, modified) <= now - graceMs && !this.has(name)) {
+        await this.removeFile(name);
+        removed.push(join(this.folder, name));
+      } else if (!marked.delete(name)) {
+        await this.db.commit("INSERT OR IGNORE INTO marked_files VALUES (?, ?)", name, now);
+      }
     }
+    // The marks that are left are of files that have gone, or that a row names after all.
+    await Promise.all([...marked.keys()].map((id) => this.db.commit("DELETE FROM marked_files WHERE id = ?", id)));
+    return removed;
   }
 
   has(id: string): boolean {

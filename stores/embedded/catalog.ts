@@ -35,6 +35,8 @@ export const OBJECT_MIGRATIONS = [
    ) WITHOUT ROWID;
 
    CREATE TABLE blobs (id TEXT PRIMARY KEY, bytes BLOB);`,
+
+  "CREATE TABLE marked_files (id TEXT PRIMARY KEY, since INTEGER NOT NULL) WITHOUT ROWID;",
 ];
 
 const RANK_DIGITS = 14;
@@ -107,10 +109,8 @@ export class Catalog {
   }
 
   findBucket(name: string): Bucket | undefined {
-    return this.db.shared(name, () => {
-      const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
-      return row && JSON.parse(row.json);
-    });
+    const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
+    return row && JSON.parse(row.json);
   }
 
   bucket(name: string): Bucket {

@@ -109,13 +109,13 @@ export class EmbeddedOrigin implements Origin {
     const bucket = request.operation in BUCKET_CALLS ? undefined : this.store.catalog.bucket(request.object.bucket);
     if (bucket) requirePayerAndOwner(bucket, payerAndOwner);
     else requireOwner(payerAndOwner);
-    const response = await CALLS[request.operation](request, this.store);
+    const response = await this.db.snapshot(() => CALLS[request.operation](request, this.store));
     if (bucket?.requesterPays) response.headers["x-amz-request-charged"] = "requester";
     return response;
   }
 
-  sweep(olderThan: number): Promise<void> {
-    return this.store.blobs.sweep(olderThan);
+  sweep(now: number, graceMs: number): Promise<string[]> {
+    return this.store.blobs.sweep(now, graceMs);
   }
 
   close(): void {

@@ -64,10 +64,21 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
   const body = await readDocument(request, incoming);
   const failedLate = MAY_FAIL_LATE.has(request.operation) && /<Error[\s>]/.test(body.toString());
   if (!accepted || failedLate) throw refusal(request, failedLate && accepted ? 500 : status, headers, body);
+  if (MAY_FAIL_LATE.has(request.operation)) requireResult(request, body);
   const root = /^\s*(?:<\?xml[^>]*>\s*)?<([\w:]+)/.exec(body.toString("utf8", 0, 512))?.[1] ?? "";
   if (body.length > 0 && !root.endsWith(ROOTS[request.operation] ?? "")) throw notUnderstood(request);
   if (request.method !== "HEAD") headers["content-length"] = undefined;
   return { status, headers, body: body.length > 0 ? body : undefined };
+}
+
+/** An answer that is empty or breaks off says nothing of whether the write was made. */
+function requireResult({ operation }: OriginRequest, body: Buffer): void {
+  try {
+    readXml(body).required("ETag");
+  } catch (cause) {
+    const message = `The origin began to answer ${operation}, and gave no result. It may not have been made.`;
+    throw new S3Error("ServiceUnavailable", { message, cause });
+  }
 }
 
 async function readDocument(request: OriginRequest, incoming: IncomingMessage): Promise<Buffer> {

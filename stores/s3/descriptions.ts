@@ -9,7 +9,14 @@ import {
 import { S3Error } from "../../core/http/errors.js";
 import { unquoted } from "../../core/http/message.js";
 import type { ObjectRef } from "../../core/http/target.js";
-import { CustomerKeyError, type Encryption, NULL_VERSION, type Parent, versionOf } from "../../core/objects/origin.js";
+import {
+  CustomerKeyError,
+  datedIncarnation,
+  type Encryption,
+  NULL_VERSION,
+  type Parent,
+  versionOf,
+} from "../../core/objects/origin.js";
 import { backendFailure, errorName, MissingPermission, responseHeaders, statusOf } from "../aws/failures.js";
 
 const TO_DESCRIBE = "s3:GetObject, s3:GetObjectVersion and s3:ListBucket";
@@ -24,8 +31,7 @@ export async function headObject(
     return await client.send(new HeadObjectCommand(input));
   } catch (error) {
     const status = statusOf(error) ?? 0;
-    const isMarker = responseHeaders(error)["x-amz-delete-marker"] === "true";
-    if (isMarker || (status === 405 && input.VersionId !== undefined)) throw deleteMarker(input);
+    if (namesMarker(error) || (status === 405 && input.VersionId !== undefined)) throw deleteMarker(input, error);
     if (status === 301) {
       const region = responseHeaders(error)["x-amz-bucket-region"] ?? "another region";
       throw new S3Error("InternalError", {
@@ -53,8 +59,11 @@ export async function headObject(
   throw new S3Error("ServiceUnavailable", { message: "The origin's HEAD and GET disagree about the object." });
 }
 
-function deleteMarker({ Key, VersionId }: HeadObjectCommandInput): S3Error {
-  const headers = { "x-amz-delete-marker": "true" };
+const namesMarker = (error: unknown): boolean => responseHeaders(error)["x-amz-delete-marker"] === "true";
+
+/** The header is passed on only if the origin sent it: a bare 405 is no proof that anything has been deleted. */
+function deleteMarker({ Key, VersionId }: HeadObjectCommandInput, error: unknown): S3Error {
+  const headers = { "x-amz-delete-marker": namesMarker(error) ? "true" : undefined };
   return VersionId === undefined
     ? new S3Error("NoSuchKey", { fields: { Key }, headers })
     : new S3Error("MethodNotAllowed", { message: "The version is a delete marker.", headers });
@@ -69,7 +78,7 @@ function explained(error: unknown, input: HeadObjectCommandInput): S3Error {
     case "NoSuchVersion":
       return new S3Error(VersionId === undefined ? "NoSuchKey" : "NoSuchVersion", { fields: { Key, VersionId } });
     case "MethodNotAllowed":
-      return deleteMarker(input);
+      return VersionId === undefined ? backendFailure(error, TO_DESCRIBE) : deleteMarker(input, error);
     case "InvalidArgument":
     case "InvalidBucketName":
     case "InvalidBucketOwnerAWSAccountID":
@@ -113,7 +122,7 @@ export function parentFrom(
     bucket,
     key,
     versionId,
-    incarnation: version === NULL_VERSION ? `${etag}/${size}/${lastModified}` : version,
+    incarnation: version === NULL_VERSION ? datedIncarnation(etag, size, lastModified) : version,
     etag,
     size,
     lastModified,

@@ -30,8 +30,6 @@ interface QueuedWrite {
 export class Database {
   private readonly connection: Sqlite.Database;
   private readonly statements = new Map<string, Prepared>();
-  private state: "idle" | "reading" | "writing" = "idle";
-  private readonly sharedValues = new Map<string, unknown>();
   private queue: QueuedWrite[] = [];
 
   /** `migrations[n]` takes the file from format n to n + 1. A file of a later format is refused, untouched. */
@@ -54,22 +52,27 @@ export class Database {
   }
 
   get<Row>(sql: string, ...values: SqlValue[]): Row | undefined {
-    const { statement, columns } = this.forReading(sql);
+    const { statement, columns } = this.prepared(sql);
     const found = statement.get(values) as unknown[] | undefined;
     return found && named<Row>(columns, found);
   }
 
-  /** For a row that most requests want: those that share a read lock share one query. */
-  shared<Value>(name: string, read: () => Value): Value {
-    if (this.sharedValues.has(name)) return this.sharedValues.get(name) as Value;
-    const value = read();
-    if (this.state === "reading") this.sharedValues.set(name, value);
-    return value;
+  all<Row>(sql: string, ...values: SqlValue[]): Row[] {
+    const { statement, columns } = this.prepared(sql);
+    return (statement.all(values) as unknown[][]).map((found) => named<Row>(columns, found));
   }
 
-  all<Row>(sql: string, ...values: SqlValue[]): Row[] {
-    const { statement, columns } = this.forReading(sql);
-    return (statement.all(values) as unknown[][]).map((found) => named<Row>(columns, found));
+  /**
+   * Shows the reads of `work` one moment of the file. It ends when `work` returns, so `work` cannot wait for anything:
+   * a snapshot that outlived an `await` would hide what another process had committed meanwhile.
+   */
+  snapshot<Result>(work: () => Result): Result {
+    this.connection.exec("BEGIN");
+    try {
+      return work();
+    } finally {
+      if (this.connection.inTransaction) this.connection.exec("COMMIT");
+    }
   }
 
   /** For use inside `write`. Returns the number of rows changed. */
@@ -104,7 +107,6 @@ export class Database {
 
   close(): void {
     this.commitQueue();
-    this.stopReading();
     this.connection.close();
   }
 
@@ -120,9 +122,7 @@ export class Database {
   }
 
   private transaction<Result>(work: () => Result): Result {
-    this.stopReading();
     this.connection.exec("BEGIN IMMEDIATE");
-    this.state = "writing";
     try {
       const result = work();
       this.connection.exec("COMMIT");
@@ -130,8 +130,6 @@ export class Database {
     } catch (error) {
       if (this.connection.inTransaction) this.connection.exec("ROLLBACK");
       throw error;
-    } finally {
-      this.state = "idle";
     }
   }
 
@@ -148,26 +146,6 @@ export class Database {
     });
   }
 
-  /**
-   * Taking and dropping the read lock is half of a small query's cost, so reads share one until the event loop next
-   * has control. Whatever they are for arrived before the first of them, so none is stale.
-   */
-  private forReading(sql: string): Prepared {
-    if (this.state === "idle") {
-      this.connection.exec("BEGIN");
-      this.state = "reading";
-      process.nextTick(() => this.stopReading());
-    }
-    return this.prepared(sql);
-  }
-
-  private stopReading(): void {
-    if (this.state !== "reading") return;
-    this.sharedValues.clear();
-    this.state = "idle";
-    if (this.connection.inTransaction) this.connection.exec("COMMIT");
-  }
-
   private prepared(sql: string): Prepared {
     let prepared = this.statements.get(sql);
     if (!prepared) {
@@ -177,6 +155,20 @@ export class Database {
       this.statements.set(sql, prepared);
     }
     return prepared;
+  }
+}
+
+/** The first column of a query on a file that is neither made nor migrated. Empty if it lacks the tables. */
+export function peek(path: string, sql: string): unknown[] {
+  const connection = new Sqlite(path);
+  try {
+    connection.exec("PRAGMA busy_timeout = 10000");
+    return connection.prepare(sql).raw().all([]).flat();
+  } catch (error) {
+    if (/no such (table|column)/.test(String(error))) return [];
+    throw error;
+  } finally {
+    connection.close();
   }
 }
 

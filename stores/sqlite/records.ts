@@ -1,12 +1,12 @@
-import { entryChanges, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
+import { type EntryInIndex, entryChanges, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
+import { type Mark, markBounds, markFrom, markId } from "../../core/records/marks.js";
 import {
   type Annotation,
   type AnnotationSet,
-  type Mark,
-  markId,
   type PendingCopy,
   type SetAddress,
   type Slot,
+  slotName,
   type Write,
 } from "../../core/records/model.js";
 import {
@@ -26,6 +26,9 @@ import { blob, type Database, pageOf } from "./database.js";
 const SCAN_PAGE_ROWS = 200;
 const SELECT_ANNOTATIONS = "SELECT json, payload_key, payload FROM annotations WHERE object_id = ? AND set_id = ?";
 const SELECT_ANNOTATION = `${SELECT_ANNOTATIONS} AND name = ?`;
+const SELECT_SETS = "SELECT count, json FROM sets WHERE object_id = ?";
+const SELECT_SET = `${SELECT_SETS} AND version = ?`;
+const OF_ENTRY = "FROM index_entries WHERE bucket = ? AND name = ? AND field = ? AND position = ?";
 
 type JsonRow = { json: string };
 type SetRow = JsonRow & { count: number };
@@ -41,6 +44,14 @@ const toAnnotation = (row: AnnotationRow): Annotation =>
 
 export class SqliteRecords implements Records {
   constructor(private readonly db: Database) {}
+
+  async location(): Promise<undefined> {
+    return undefined;
+  }
+
+  async setsOf(objectId: string): Promise<AnnotationSet[]> {
+    return this.db.all<SetRow>(SELECT_SETS, objectId).map(toSet);
+  }
 
   async getSet(slot: Slot): Promise<AnnotationSet | undefined> {
     return this.readSet(slot);
@@ -68,22 +79,17 @@ export class SqliteRecords implements Records {
       const change = decide(state);
       if (!change) return undefined;
 
-      const mark = displacement(state, change);
-      if (mark) this.db.run("INSERT OR REPLACE INTO marks VALUES (?, ?)", markId(mark), JSON.stringify(mark));
+      const { trashed, mark } = displacement(state, change);
+      if (trashed) this.saveSet(trashed);
+      if (mark) this.saveMark(mark);
       if (!change.set) {
-        this.db.run("DELETE FROM sets WHERE object_id = ? AND version = ?", slot.objectId, slot.version);
+        this.db.run("DELETE FROM sets WHERE object_id = ? AND version = ?", slot.objectId, slotName(slot));
         return change;
       }
-      const { count, countChanges: _, ...rest } = change.set;
-      const turnover = set?.id === rest.id ? (set.countChanges ?? 0) + Math.abs(count - set.count) : 0;
-      if (count !== set?.count || rest.revision !== set.revision) {
-        this.db.run(
-          "INSERT OR REPLACE INTO sets VALUES (?, ?, ?, ?)",
-          slot.objectId,
-          slot.version,
-          count,
-          JSON.stringify({ ...rest, turnover }),
-        );
+      const { id, count, revision } = change.set;
+      if (count !== set?.count || revision !== set.revision) {
+        const countChanges = set?.id === id ? (set.countChanges ?? 0) + Math.abs(count - set.count) : 0;
+        this.saveSet({ ...change.set, countChanges });
       }
       for (const write of change.writes) this.apply(change.set, write);
       return change;
@@ -95,6 +101,15 @@ export class SqliteRecords implements Records {
                  AND position BETWEEN ? AND ? ORDER BY position LIMIT ?`;
     const entries = this.db.all<JsonRow>(sql, bucket, name, field, from, to, limit).map(parsed<IndexEntry>);
     return pageOf(entries, limit, ({ position }) => position);
+  }
+
+  async getEntry({ bucket, name, field, entry }: EntryInIndex): Promise<IndexEntry | undefined> {
+    const row = this.db.get<JsonRow>(`SELECT json ${OF_ENTRY}`, bucket, name, field, entry.position);
+    return row && parsed<IndexEntry>(row);
+  }
+
+  async removeEntry({ bucket, name, field, entry }: EntryInIndex): Promise<void> {
+    await this.db.commit(`DELETE ${OF_ENTRY} AND json = ?`, bucket, name, field, entry.position, JSON.stringify(entry));
   }
 
   async pendingCopies(objectId: string): Promise<PendingCopy[]> {
@@ -126,7 +141,7 @@ export class SqliteRecords implements Records {
   async scanSets(cursor = '["",""]'): Promise<Page<AnnotationSet>> {
     const sql = "SELECT count, json FROM sets WHERE (object_id, version) > (?, ?) ORDER BY object_id, version LIMIT ?";
     const sets = this.db.all<SetRow>(sql, ...JSON.parse(cursor), SCAN_PAGE_ROWS).map(toSet);
-    return pageOf(sets, SCAN_PAGE_ROWS, ({ objectId, version }) => JSON.stringify([objectId, version]));
+    return pageOf(sets, SCAN_PAGE_ROWS, (set) => JSON.stringify([set.objectId, slotName(set)]));
   }
 
   async payloadKeysOf(objectId: string): Promise<Set<string>> {
@@ -142,20 +157,31 @@ export class SqliteRecords implements Records {
   }
 
   async addMark(mark: Mark): Promise<void> {
-    await this.db.commit("INSERT OR IGNORE INTO marks VALUES (?, ?)", markId(mark), JSON.stringify(mark));
+    await this.db.write(() => this.saveMark(mark));
   }
 
   async removeMark(mark: Mark): Promise<void> {
     await this.db.commit("DELETE FROM marks WHERE id = ?", markId(mark));
   }
 
-  async scanMarks(cursor = ""): Promise<Page<Mark>> {
-    const rows = this.db.all<JsonRow>(
-      "SELECT json FROM marks WHERE id > ? ORDER BY id LIMIT ?",
-      cursor,
+  async scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string): Promise<Page<Mark>> {
+    const [from, to] = markBounds(kind, madeBy);
+    const sql = "SELECT id, json FROM marks WHERE id > ? AND id <= ? ORDER BY id LIMIT ?";
+    const rows = this.db.all<JsonRow & { id: string }>(sql, cursor ?? from, to, SCAN_PAGE_ROWS);
+    return pageOf(
+      rows.map(({ id, json }) => markFrom(id, json)),
       SCAN_PAGE_ROWS,
+      markId,
     );
-    return pageOf(rows.map(parsed<Mark>), SCAN_PAGE_ROWS, markId);
+  }
+
+  private saveMark(mark: Mark): void {
+    this.db.run("INSERT OR REPLACE INTO marks VALUES (?, ?)", markId(mark), JSON.stringify(mark));
+  }
+
+  private saveSet({ count, countChanges: turnover, ...rest }: AnnotationSet): void {
+    const json = JSON.stringify({ ...rest, turnover });
+    this.db.run("INSERT OR REPLACE INTO sets VALUES (?, ?, ?, ?)", rest.objectId, slotName(rest), count, json);
   }
 
   private readState(slot: Slot, names: readonly string[]): SlotState {
@@ -164,12 +190,8 @@ export class SqliteRecords implements Records {
     return { set, annotations: new Map(found.map((annotation) => [annotation.name, annotation])) };
   }
 
-  private readSet({ objectId, version }: Slot): AnnotationSet | undefined {
-    const row = this.db.get<SetRow>(
-      "SELECT count, json FROM sets WHERE object_id = ? AND version = ?",
-      objectId,
-      version,
-    );
+  private readSet(slot: Slot): AnnotationSet | undefined {
+    const row = this.db.get<SetRow>(SELECT_SET, slot.objectId, slotName(slot));
     return row && toSet(row);
   }
 
@@ -192,8 +214,7 @@ export class SqliteRecords implements Records {
 
     const { put, remove } = entryChanges(set, write);
     for (const { bucket, name, field, entry } of remove) {
-      const sql = "DELETE FROM index_entries WHERE bucket = ? AND name = ? AND field = ? AND position = ?";
-      this.db.run(sql, bucket, name, field, entry.position);
+      this.db.run(`DELETE ${OF_ENTRY}`, bucket, name, field, entry.position);
     }
     for (const { bucket, name, field, entry } of put) {
       const sql = "INSERT OR REPLACE INTO index_entries VALUES (?, ?, ?, ?, ?)";

@@ -37,4 +37,7 @@ export const ANNOTATION_MIGRATIONS = [
    CREATE TABLE marks (id TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE notes (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;
    CREATE TABLE payloads (key TEXT PRIMARY KEY, bytes BLOB NOT NULL);`,
+
+  // Format 2 has the same tables. Its number keeps out the earlier release, which would misread the trash.
+  "SELECT 1",
 ];

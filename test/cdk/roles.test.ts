@@ -22,9 +22,8 @@ describe("the roles", () => {
     full.api.allResourcesProperties("AWS::IAM::Role", { ManagedPolicyArns: Match.absent(), Policies: Match.absent() });
   });
 
-  test("keep the API from scanning, deleting payloads, managing buckets, and changing a read-only one", () => {
-    expect(actionsOn("Api", /Payloads/)).toEqual(["s3:ListBucket", "s3:GetObject", "s3:PutObject"]);
-    expect(actionsOn("Api", /Records/).join()).not.toMatch(/Scan|Batch/);
+  test("keep the API from destroying payload versions, managing buckets, and changing a read-only one", () => {
+    expect(actionsOn("Api", /Payloads/)).toEqual(["s3:ListBucket", "s3:GetObject", "s3:PutObject", "s3:DeleteObject"]);
     expect(actionsOn("Api", /:::photos/).filter((action) => !/^s3:(Get|List)/.test(action))).toEqual([]);
     expect(actionsOn("Api", /:::uploads$/).filter((action) => !/^s3:(Get|List)/.test(action))).toEqual([]);
     expect(actionsOn("Api", /:::archive/)).toEqual([]);

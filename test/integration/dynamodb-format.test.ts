@@ -9,9 +9,9 @@ import { serve, sidenote } from "../support/processes.js";
 import { annotate, newBucket, outcome } from "../support/s3.js";
 
 /** The sample's objects are in an embedded store, since no emulator lets a test choose an object's date. */
-async function load(isNewer = (_item: any) => false) {
+async function load(format = 1, isNewer = (_item: any) => false) {
   const endpoint = localStackUrl();
-  const [dynamo, s3, data] = [new DynamoDB({ endpoint }), s3Client(endpoint), copyOfSample("dynamodb")];
+  const [dynamo, s3, data] = [new DynamoDB({ endpoint }), s3Client(endpoint), copyOfSample("dynamodb", format)];
   const [TableName, Bucket] = [await createTable(), await newBucket(s3)];
   for (const line of readFileSync(join(data, "items.jsonl"), "utf8").trimEnd().split("\n")) {
     const Item = JSON.parse(line, (name, value) => (name === "B" ? Buffer.from(value, "base64") : value));
@@ -34,7 +34,7 @@ async function load(isNewer = (_item: any) => false) {
 formatSuite(load);
 
 it("refuses a table of a newer format, and leaves it untouched", async () => {
-  const { flags, env, contents } = await load(() => true);
+  const { flags, env, contents } = await load(1, () => true);
   const before = await contents();
   for (const command of [["serve", "--port", "0"], ["check", "--repair"], ["reindex"]]) {
     expect(await sidenote([...command, ...flags], { env })).toMatchObject({
@@ -46,7 +46,7 @@ it("refuses a table of a newer format, and leaves it untouched", async () => {
 });
 
 it("neither replaces nor deletes a record that a newer release has written", async () => {
-  const { flags, env, contents } = await load(({ sk }) => sk.S.endsWith("#ml.label"));
+  const { flags, env, contents } = await load(1, ({ sk }) => sk.S.endsWith("#ml.label"));
   const s3 = s3Client((await serve(flags, { env })).url, { credentials: { ...CREDENTIALS }, maxAttempts: 1 });
   const cat = { Bucket: "plain", Key: "pets/é cat" };
   expect(await outcome(annotate(s3, cat, "ml.label"))).toBe("500 InternalError");

@@ -39,7 +39,7 @@ describe("sidenote serve", () => {
     });
 
     for (const file of readdirSync(data, { recursive: true }))
-      expect(file).toMatch(/^((annotations|objects)\.db(-wal|-shm)?|blobs(\/[0-9a-f]{24})?)$/);
+      expect(file).toMatch(/^((annotations|objects)\.db(-wal|-shm)?|folder\.json|blobs(\/[0-9a-f]{24})?)$/);
     const again = s3Client((await serve(["--data", data])).url);
     for (const Key of keys) {
       expect([await objectText(again, { Bucket, Key }), await annotationText(again, { Bucket, Key }, "a")]).toEqual([

@@ -6,7 +6,7 @@ import { sidenote } from "../support/processes.js";
 
 const USER_VERSION_OFFSET = 60;
 
-formatSuite(async () => ({ flags: ["--data", copyOfSample("sqlite")] }));
+formatSuite(async (format) => ({ flags: ["--data", copyOfSample("sqlite", format)] }));
 
 it.each(["annotations.db", "objects.db"])("refuses a newer format of %s, and leaves it untouched", async (file) => {
   const data = copyOfSample("sqlite");

@@ -1,8 +1,10 @@
 import { describe, expect, it } from "vitest";
+import { once } from "../../core/common/once.js";
+import { objectIdOf } from "../../core/records/model.js";
 import { CREDENTIALS } from "../support/endpoint.js";
-import { findKeys } from "../support/find.js";
+import { findKeys, findPage } from "../support/find.js";
 import { pathOf, send, sendUnsigned, sign } from "../support/raw.js";
-import { PAYLOAD_READ, type Rig, type StoreFactory, startRig } from "../support/rig.js";
+import { overriding, PAYLOAD_READ, type Rig, type StoreFactory, startRig } from "../support/rig.js";
 import { annotate, annotationText, newBucket, newObject } from "../support/wire.js";
 
 async function callsOf({ gate }: Rig, act: () => Promise<unknown>) {
@@ -60,6 +62,42 @@ export function callSuite(stores: StoreFactory) {
       expect(
         (await callsOf(rig, () => annotationText(rig.s3, object, "small"))).some((call) => PAYLOAD_READ.test(call)),
       ).toBe(true);
+    });
+
+    it.each([
+      ["entries that it reads", 5200, "other = 1", {}],
+      ["objects that it asks about", 2100, "other = 0", {}],
+      ["bytes that it sends", 400, "other = 0", { text: "x".repeat(9000) }],
+    ])("see a page of a find end at a bound on the %s", async (bound, count, where, more) => {
+      const rig = await startRig(stores, { indexes: [{ name: "a", fields: ["n", "other"] }] });
+      const object = await newObject(rig.s3);
+      await annotate(rig.s3, object, "a", '{"n":1,"other":0}');
+      const { records } = rig.core;
+      const index = { bucket: object.Bucket, name: "a", field: "n", from: "!", to: "~" };
+      const [real] = (await records.readIndex(index, 1)).items;
+      // The one real entry, many times over: filtered out, stale, or large.
+      const entries = Array.from({ length: count }, (_, n) => ({
+        ...real!,
+        position: real!.position + String(n).padStart(4, "0"),
+        fields: { ...real!.fields, ...more },
+        ...(bound.startsWith("objects") && { setId: "stale" }),
+      }));
+      const inflated = overriding(records, {
+        async readIndex({ from }, limit) {
+          const items = entries.filter(({ position }) => position >= from).slice(0, limit);
+          return { items, next: items.at(-1) === entries.at(-1) ? undefined : items.at(-1)?.position };
+        },
+        ...(bound.startsWith("objects") && {
+          getSet: once(() =>
+            records.setsOf(objectIdOf({ bucket: object.Bucket, key: object.Key })).then(([set]) => set),
+          ),
+        }),
+      });
+      const server = await rig.serverWith({ records: inflated });
+      const query = { name: "a", where: `n = 1 AND ${where}`, "max-results": "1000" };
+      const page = JSON.parse((await findPage(server, object.Bucket, query)).text);
+      expect(page.nextContinuationToken).toEqual(expect.any(String));
+      expect(page.matches.length).toBeLessThan(400);
     });
 
     it("are not scanned by a find, which misses nothing however short their pages", async () => {

@@ -17,8 +17,9 @@ import {
 } from "../support/rig.js";
 import {
   annotate,
-  annotationNames,
+  annotationsOf,
   annotationText,
+  collected,
   newBucket,
   newObject,
   type ObjectAddress,
@@ -38,7 +39,10 @@ const MISHAPS: Mishap[] = ["refused", "lost", "throttled", "conflict", "short", 
 
 interface Scenario {
   versioned?: boolean;
+  /** If it is cut short, nothing proves that the old set is dead. */
+  mayKeep?: boolean;
   before: State;
+  prepare?(rig: Rig, object: ObjectAddress): Promise<void>;
   act(rig: Rig, object: ObjectAddress, source: string): Promise<unknown>;
   after: State;
 }
@@ -64,9 +68,19 @@ const SCENARIOS: Record<string, Scenario> = {
     after: { plain: "text" },
   },
   "an overwrite": {
+    mayKeep: true,
     before: { indexed: OLD },
     act: ({ s3 }, object) => s3.putObject({ ...object, Body: "hello" }),
     after: {},
+  },
+  "a restore": {
+    before: {},
+    async prepare(rig, object) {
+      await annotate(rig.s3, object, "indexed", OLD);
+      await rig.s3.putObject({ ...object, Body: "hello" });
+    },
+    act: ({ sidenote }, { Bucket, Key }) => collected(sidenote.restore({ bucket: Bucket, keyPrefix: Key })),
+    after: { indexed: OLD },
   },
   "a copy": { before: {}, act: ({ s3 }, object, CopySource) => s3.copyObject({ ...object, CopySource }), after: BOTH },
   "a copy in place, under a new key": {
@@ -82,12 +96,7 @@ const SCENARIOS: Record<string, Scenario> = {
   },
 };
 
-async function stateOf({ s3 }: Rig, object: ObjectAddress): Promise<State> {
-  const names = await annotationNames(s3, object);
-  return Object.fromEntries(
-    await Promise.all(names.map(async (name) => [name, await annotationText(s3, object, name!)])),
-  );
-}
+const stateOf = ({ s3 }: Rig, object: ObjectAddress) => annotationsOf(s3, object);
 
 async function objectWith({ s3 }: Rig, Bucket: string, state: State) {
   const object = await newObject(s3, { Bucket, Key: uniqueName("k") });
@@ -115,7 +124,10 @@ async function striking<Result>({ gate }: Rig, mishap: Mishap, nth: number, act:
 }
 
 /** After the sweeps, the store holds what clients can see and nothing else. */
-async function audit(rig: Rig, Bucket: string) {
+async function audit(rig: Rig, Bucket: string, { mayKeep = false } = {}) {
+  const kept = (await collected(rig.sidenote.trash({ bucket: Bucket }))).filter(({ expires }) => !expires);
+  expect(kept.filter(({ reason }) => !mayKeep || reason !== "date-changed")).toEqual([]);
+  await rig.sidenote.purge(kept);
   for (let round = 0; round < 3; round++) await rig.sweepAfter(DAY_MS);
   const { Versions = [] } = await rig.s3.listObjectVersions({ Bucket });
   const states = await Promise.all(
@@ -145,6 +157,7 @@ async function strikeEveryCall(stores: StoreFactory, scenario: Scenario, mishaps
   for (const mishap of mishaps) {
     for (let nth = 0; ; nth++) {
       const object = await objectWith(rig, Bucket, scenario.before);
+      await scenario.prepare?.(rig, object);
       const strike = await striking(rig, mishap, nth, () =>
         outcome(scenario.act(rig, object, `${Bucket}/${source.Key}`)),
       );
@@ -161,7 +174,7 @@ async function strikeEveryCall(stores: StoreFactory, scenario: Scenario, mishaps
       shown.set(object, state);
     }
   }
-  await audit(rig, Bucket);
+  await audit(rig, Bucket, scenario);
   for (const [object, state] of shown) expect(await stateOf(rig, object)).toEqual(state);
   return outcomes;
 }

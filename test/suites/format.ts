@@ -1,26 +1,35 @@
-// What test/fixtures/format-1 holds. The samples were written by format 1's release, and are never written again.
+// What test/fixtures holds. Each sample was written by its format's release, and is never written again.
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
+import { SidenoteClient } from "../../client/index.js";
 import { CREDENTIALS, s3Client } from "../support/endpoint.js";
 import { findAll, findPage } from "../support/find.js";
 import { fixedOrigin } from "../support/fixed-origin.js";
 import { type Env, ROOT, scratchFolder, serve, sidenote } from "../support/processes.js";
-import { annotate, annotationNames, annotationText, objectText, outcome } from "../support/s3.js";
+import {
+  annotate,
+  annotationNames,
+  annotationsOf,
+  annotationText,
+  collected,
+  objectText,
+  outcome,
+} from "../support/s3.js";
 
 export const KEY_ENV = {
   SIDENOTE_ACCESS_KEY_ID: CREDENTIALS.accessKeyId,
   SIDENOTE_SECRET_ACCESS_KEY: CREDENTIALS.secretAccessKey,
 };
 
-export function copyOfSample(store: string) {
+export function copyOfSample(store: string, format = 1) {
   const folder = scratchFolder();
-  cpSync(join(ROOT, "test/fixtures/format-1", store), folder, { recursive: true });
+  cpSync(join(ROOT, `test/fixtures/format-${format}`, store), folder, { recursive: true });
   return folder;
 }
 
 /** `load` puts the sample in place, and says how to reach it. */
-export function formatSuite(load: () => Promise<{ flags: string[]; env?: Env }>) {
+export function formatSuite(load: (format?: number) => Promise<{ flags: string[]; env?: Env }>) {
   it("opens format 1 whole, and goes on writing to it", async () => {
     const { flags, env } = await load();
     const start = async (...more: string[]) => {
@@ -86,7 +95,49 @@ export function formatSuite(load: () => Promise<{ flags: string[]; env?: Env }>)
       stdout: expect.stringContaining("8 annotations on 7 objects"),
     });
 
+    // Format 1 knew this set only by its mark.
+    const sidenoteClient = new SidenoteClient(s3);
+    expect(await collected(sidenoteClient.trash({ bucket: "plain" }))).toMatchObject([
+      { key: "deleted", count: 1, reason: "deleted" },
+    ]);
+    await s3.putObject({ ...plain("deleted"), Body: "hello" });
+    await collected(sidenoteClient.restore({ bucket: "plain" }));
+    expect(await annotationText(s3, plain("deleted"), "note")).toBe("deleted");
+
     const elsewhere = await start("--origin", await fixedOrigin());
     expect(await annotationText(elsewhere.s3, { Bucket: "elsewhere", Key: "k" }, "note")).toBe("on another store");
+  });
+
+  it("opens format 2 whole, with its trash", async () => {
+    const { flags, env } = await load(2);
+    // The sample grows older, and its trash must not expire.
+    const server = await serve([...flags, "--index", "ml.label:label", "--grace", "36500d"], {
+      env: { ...env, ...KEY_ENV },
+    });
+    const s3 = s3Client(server.url, { credentials: { ...CREDENTIALS } });
+    const client = new SidenoteClient(s3);
+    const plain = (Key: string) => ({ Bucket: "plain", Key });
+
+    expect(await objectText(s3, plain("live"))).toBe("meow\n".repeat(14_000));
+    expect(await annotationsOf(s3, plain("live"))).toEqual({ "ml.label": '{"label":"cat"}', long: "é".repeat(100) });
+    expect(await findAll(server, "plain", { name: "ml.label", where: "label = 'cat'" })).toMatchObject([
+      { key: "live" },
+    ]);
+    const trash = await collected(client.trash({ bucket: "plain" }));
+    expect(trash.map(({ key, reason, count }) => `${key} ${reason} ${count}`).sort()).toEqual([
+      "deleted deleted 1",
+      "displaced date-changed 1",
+      "marked deleted 1",
+      "overwritten overwritten 1",
+    ]);
+    for (const Key of ["deleted", "marked"]) await s3.putObject({ ...plain(Key), Body: "hello" });
+    await collected(client.restore({ bucket: "plain" }));
+    for (const Key of ["deleted", "displaced", "marked", "overwritten"]) {
+      expect(await annotationText(s3, plain(Key), "note")).toBe(`was on ${Key}`);
+    }
+    expect(await sidenote(["check", ...flags], { env })).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining("all agree"),
+    });
   });
 }

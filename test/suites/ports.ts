@@ -4,6 +4,7 @@ import { newId } from "../../core/common/ids.js";
 import type { Annotation, AnnotationSet } from "../../core/records/model.js";
 import { allOf, type PayloadStore, type Records } from "../../core/records/ports.js";
 import type { StoreFactory } from "../support/rig.js";
+import { collected } from "../support/s3.js";
 
 function newSet(): AnnotationSet {
   const place = { objectId: newId(), version: "v".repeat(1024), bucket: "b", key: `a\u0000'"${"é".repeat(500)}` };
@@ -34,12 +35,6 @@ function record(name: string, more: Partial<Annotation> = {}): Annotation {
   };
 }
 
-async function listed<Item>(items: AsyncIterable<Item>) {
-  const all: Item[] = [];
-  for await (const item of items) all.push(item);
-  return all;
-}
-
 export function portSuite(stores: StoreFactory) {
   let records: Records;
   let payloadStore: PayloadStore;
@@ -63,7 +58,7 @@ export function portSuite(stores: StoreFactory) {
       expect(await records.getSet(set)).toEqual(set);
       expect(await records.getAnnotation(set, inline.name)).toEqual(inline);
       expect(await records.payloadKeysOf(set.objectId)).toEqual(new Set(["key"]));
-      expect(await listed(allOf((cursor) => records.scanSets(cursor)))).toContainEqual(set);
+      expect(await collected(allOf((cursor) => records.scanSets(cursor)))).toContainEqual(set);
     });
 
     it("asks again when what a decision saw is out of date", async () => {
@@ -99,21 +94,34 @@ export function portSuite(stores: StoreFactory) {
       expect(await records.getAnnotation(set, "a")).toBeUndefined();
     });
 
-    it("marks a set that leaves its slot, and keeps its records until they are purged", async () => {
+    it("sends a set that leaves its slot to the trash with its mark, and keeps its records until a purge", async () => {
       const set = await holding(record("a", { fields: { n: 1 } }));
+      const { objectId, version, id } = set;
       const entries = async () =>
         (await records.readIndex({ bucket: "b", name: "a", field: "n", from: "!", to: "~" }, 10)).items;
-      await records.update(set, [], () => ({ set: undefined, writes: [] }));
-      await records.addMark({ kind: "set", set, since: 5 });
-      expect(await listed(allOf((cursor) => records.scanMarks(cursor)))).toEqual([
-        { kind: "set", set, since: expect.closeTo(Date.now(), -6) },
+      await records.update(set, [], () => ({ set: undefined, departure: { deadSince: 5 }, writes: [] }));
+      const trashed = { ...set, trashId: id, deadSince: 5, revision: expect.any(String) };
+      expect([await records.getSet(set), await records.getSet(trashed)]).toEqual([undefined, trashed]);
+      expect(await records.setsOf(objectId)).toEqual([trashed]);
+      const marks = (madeBy: number) => collected(allOf((cursor) => records.scanMarks("set", madeBy, cursor)));
+      expect([await marks(4), await marks(5)]).toEqual([
+        [],
+        [{ kind: "set", set: { objectId, version, id }, since: 5 }],
       ]);
       expect(await entries()).toMatchObject([{ key: set.key, fields: { n: 1 } }]);
       await records.purge(set);
       expect([await records.getAnnotation(set, "a"), await entries()]).toEqual([undefined, []]);
     });
 
-    it("swaps a note only from the text that is there", async () => {
+    it("sends a set to the trash with its true count, though what the decision first saw was older", async () => {
+      const set = await holding(record("a"));
+      const create = { before: undefined, after: record("b") };
+      await records.update(set, ["b"], () => ({ set: { ...set, count: 2 }, writes: [create] }));
+      await records.update(set, [], () => ({ set: undefined, writes: [] }), { set, annotations: new Map() });
+      expect(await records.setsOf(set.objectId)).toMatchObject([{ count: 2 }]);
+    });
+
+    it("swaps a setting only from the text that is there", async () => {
       expect(await records.swapSetting("n", undefined, "1")).toBe(true);
       expect([await records.swapSetting("n", undefined, "2"), await records.swapSetting("n", "0", "2")]).toEqual([
         false,
@@ -128,7 +136,7 @@ export function portSuite(stores: StoreFactory) {
       const payload = { bytes: Buffer.from("hello"), md5: "5d41402abc4b2a76b9719d911017c592" };
       for (const key of ["p/2", "p/1", "q/1"]) await payloadStore.put(key, payload, { algorithm: "AES256" });
       expect(await payloadStore.get("p/1")).toEqual(payload.bytes);
-      expect(await listed(allOf((cursor) => payloadStore.list("p/", cursor)))).toEqual(["p/1", "p/2"]);
+      expect(await collected(allOf((cursor) => payloadStore.list("p/", cursor)))).toEqual(["p/1", "p/2"]);
       for (const _ of [1, 2]) await payloadStore.delete("p/1");
       expect(await payloadStore.get("p/1")).toBeUndefined();
     });

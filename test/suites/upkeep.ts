@@ -1,11 +1,12 @@
 import { describe, expect, it } from "vitest";
 import { newId } from "../../core/common/ids.js";
-import { createCore } from "../../core/core.js";
 import { S3Error } from "../../core/http/errors.js";
+import { entriesOf } from "../../core/records/index-entries.js";
 import type { AnnotationSet } from "../../core/records/model.js";
 import { check } from "../../core/upkeep/check.js";
 import { reindex } from "../../core/upkeep/reindex.js";
 import { noticeChange, sweep } from "../../core/upkeep/sweep.js";
+import { findKeys } from "../support/find.js";
 import {
   bypass,
   COMMIT,
@@ -93,9 +94,9 @@ export function upkeepSuite(stores: StoreFactory) {
     it("takes nothing on the word of another origin, or of another table", async () => {
       const [rig, other] = [await startRig(stores), await startRig(stores)];
       const object = await annotated(rig);
-      for (const mixed of [{ origin: other.origin }, { records: other.core.records }]) {
-        const core = createCore({ ...rig.core, ...mixed }, { warn: rig.core.warn });
-        for (const days of [1, 2, 3]) await sweep(core, { graceMs: DAY_MS, now: Date.now() + days * DAY_MS });
+      for (const mixed of [{ origin: other.core.origin }, { records: other.core.records }]) {
+        const core = rig.coreWith(mixed);
+        for (const days of [1, 2, 3]) await sweep(core, { now: Date.now() + days * DAY_MS });
       }
       expect(await annotationText(rig.s3, object, "a")).toBe("first");
     });
@@ -136,7 +137,7 @@ export function upkeepSuite(stores: StoreFactory) {
           return rig.core.records.swapSetting(name, expected, text);
         },
       });
-      const first = await sweep({ ...rig.core, records }, { graceMs: DAY_MS, shouldStop: () => stop });
+      const first = await sweep({ ...rig.core, records }, { shouldStop: () => stop });
       expect(first.finished).toBe(false);
       expect(first.marked).toBeGreaterThan(0);
       expect(await rig.sweepAfter(0)).toMatchObject({ finished: true, marked: 260 - first.marked });
@@ -168,7 +169,16 @@ export function upkeepSuite(stores: StoreFactory) {
       expect(await outcome(annotate(rig.s3, object, "b"))).toBe("400 AnnotationLimitExceeded");
       expect((await check(rig.core, { repair: true })).problems).toMatchObject([{ ...problem, repaired: true }]);
       expect(await outcome(annotate(rig.s3, object, "b"))).toBe("succeeded");
-      expect(await check(rig.core)).toEqual({ objects: 1, annotations: 2, payloadsAwaitingSweep: 0, problems: [] });
+      expect(await check(rig.core)).toEqual({
+        objects: 1,
+        annotations: 2,
+        hidden: {},
+        inTrash: 0,
+        unconfirmed: 0,
+        payloadsAwaitingSweep: 0,
+        sharesPayloads: false,
+        problems: [],
+      });
     });
 
     it("does not take a name that comes and goes for a wrong count", async () => {
@@ -185,6 +195,50 @@ export function upkeepSuite(stores: StoreFactory) {
       await annotate(rig.s3, object, "lock");
       expect((await check({ ...rig.core, records: churning }, { repair: true })).problems).toEqual([]);
       expect((await bound(rig, object)).set!.count).toBe(2);
+    });
+
+    // A restored table may hold half of a transaction.
+    it("finds an index entry without its record and a record without its entry, and mends both", async () => {
+      const rig = await startRig(stores, { indexes: [{ name: "a", fields: ["n"] }] });
+      const { records } = rig.core;
+      const [lacking, stale] = [await newObject(rig.s3), await newObject(rig.s3)];
+      for (const object of [lacking, stale]) await annotate(rig.s3, object, "a", '{"n":1}');
+      const first = await bound(rig, lacking);
+      await records.removeEntry(entriesOf(first.set!, first.annotation)[1]!);
+      // A write that does not know of the old entries leaves them behind.
+      const { slot, annotation } = await bound(rig, stale);
+      await records.update(slot, ["a"], ({ set }) => ({
+        set,
+        writes: [
+          { before: { ...annotation!, fields: {} }, after: { ...annotation!, fields: { n: 2 }, revision: newId() } },
+        ],
+      }));
+      const found = () =>
+        Promise.all([lacking, stale].map(({ Bucket }) => findKeys(rig, Bucket, { name: "a", where: "n = 1" })));
+      const problems = (repaired: boolean) => [
+        { kind: "missing-index-entry", key: lacking.Key, name: "a", repaired },
+        { kind: "stray-index-entry", key: stale.Key, name: "a", repaired },
+      ];
+
+      expect((await check(rig.core)).problems).toMatchObject(problems(false));
+      expect(await found()).toEqual([[], [stale.Key]]);
+      expect((await check(rig.core, { repair: true })).problems).toMatchObject(problems(true));
+      expect([await found(), (await check(rig.core)).problems]).toEqual([[[lacking.Key], []], []]);
+    });
+
+    it("does not take an indexed value that keeps changing for a fault of the index", async () => {
+      const rig = await startRig(stores, { indexes: [{ name: "a", fields: ["n"] }] });
+      const object = await newObject(rig.s3);
+      let n = 0;
+      const change = () => annotate(rig.s3, object, "a", `{"n":${n++}}`);
+      await change();
+      const { records } = rig.core;
+      const churning = overriding(records, {
+        listAnnotations: (...args) => records.listAnnotations(...args).finally(change),
+        readIndex: (...args) => records.readIndex(...args).finally(change),
+      });
+      expect((await check({ ...rig.core, records: churning }, { repair: true })).problems).toEqual([]);
+      expect((await rig.inventory()).indexEntries).toBe(2);
     });
 
     it.each(["missing", "altered"])(

@@ -2,7 +2,7 @@
 import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
-import { DynamoDBClient, paginateScan } from "@aws-sdk/client-dynamodb";
+import { DynamoDBClient, PutItemCommand, paginateScan } from "@aws-sdk/client-dynamodb";
 import { paginateListObjectsV2, S3Client } from "@aws-sdk/client-s3";
 import { S3_DEFAULTS } from "../../stores/aws/clients.js";
 import { DynamoRecords } from "../../stores/dynamodb/records.js";
@@ -104,6 +104,13 @@ export function awsStores(options: AwsStoreOptions = {}): StoreFactory {
     return {
       records: new DynamoRecords(new DynamoTable(new DynamoDBClient(config), TableName)),
       payloadStore: new S3Payloads(new S3Client({ ...S3_DEFAULTS, ...config }), Bucket),
+      async copy() {
+        const name = await createTable();
+        for await (const { Items } of paginateScan({ client: dynamo }, { TableName })) {
+          for (const Item of Items!) await dynamo.send(new PutItemCommand({ TableName: name, Item }));
+        }
+        return new DynamoRecords(new DynamoTable(new DynamoDBClient(config), name));
+      },
       inventory: () => inventoryOf(dynamo, TableName, s3, Bucket),
     };
   };

@@ -58,7 +58,9 @@ export function s3Client(endpoint: string, config: S3ClientConfig = {}, ca?: str
   const agents = { httpAgent: new HttpAgent(pool), httpsAgent: new HttpsAgent({ ...pool, ca }) };
   // Tests queue far more requests than there are sockets, on purpose.
   const requestHandler = { ...agents, socketAcquisitionWarningTimeout: 600_000 };
-  const client = new S3({ endpoint, forcePathStyle: true, requestHandler, ...config });
+  // A copy, since the SDK adds a field to the credentials that it is given.
+  const credentials = typeof config.credentials === "object" ? { ...config.credentials } : config.credentials;
+  const client = new S3({ endpoint, forcePathStyle: true, requestHandler, ...config, credentials });
   onCleanUp(() => client.destroy());
   return client;
 }
@@ -109,9 +111,8 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
     }
 
     const { url } = server;
-    // A copy, since the SDK adds a field to the credentials that it is given.
     const client = (config: S3ClientConfig = {}) =>
-      s3Client(url, { credentials: { ...CREDENTIALS }, ...config }, certificate?.pem);
+      s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
     const direct = originUrl ? s3Client(originUrl) : undefined;
     return {
       assembly,

@@ -2,6 +2,7 @@ import type { CreateMultipartUploadCommandInput, PutObjectCommandInput, S3 } fro
 import { beforeAll, onTestFinished } from "vitest";
 import { uniqueName } from "./emulators.js";
 import { type Endpoint, startEndpoint } from "./endpoint.js";
+import { onCleanUp } from "./processes.js";
 import { annotate, assembly, newBucket, newObject, type ObjectAddress } from "./wire.js";
 
 export const MIB = 1024 * 1024;
@@ -26,6 +27,7 @@ export function useBucket(
     await fill?.(s3, Bucket);
   };
   fixtures.push(create);
+  onCleanUp(() => fixtures.splice(0));
   beforeAll(() => create(endpoint.s3));
   return Bucket;
 }
@@ -36,6 +38,9 @@ export function useBucket(
  */
 export async function avoid(endpoint: Endpoint, ...emulators: Emulator[]) {
   if (!emulators.some((name) => name === EMULATOR_BEHIND[assembly])) return;
+  onCleanUp(() => {
+    strict = undefined;
+  });
   strict ??= await startEndpoint(endpoint.assembly, { strictS3: true, sharedStores: endpoint.table !== undefined });
   for (const create of fixtures.splice(0)) await create(strict.s3);
   const usual = { ...endpoint };

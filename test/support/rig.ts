@@ -1,21 +1,19 @@
 // The service in this process, behind its real HTTP front, with a gate on every call that it makes to a back end.
-import { once } from "node:events";
-import type { AddressInfo } from "node:net";
 import { join } from "node:path";
-import { Keyring } from "../../core/auth/keys.js";
-import { type CoreOptions, createCore } from "../../core/core.js";
+import { SidenoteClient } from "../../client/index.js";
+import { type CoreOptions, createCore, type Destruction } from "../../core/core.js";
 import { S3Error } from "../../core/http/errors.js";
+import type { Origin } from "../../core/objects/origin.js";
 import type { Backends, PayloadStore, Records } from "../../core/records/ports.js";
-import { createService, type RequestLog } from "../../core/service.js";
+import type { RequestLog } from "../../core/service.js";
 import { sweep } from "../../core/upkeep/sweep.js";
-import { createFront } from "../../server/http-front.js";
-import { EmbeddedOrigin } from "../../stores/embedded/origin.js";
 import { Database } from "../../stores/sqlite/database.js";
 import { SqlitePayloads } from "../../stores/sqlite/payloads.js";
 import { SqliteRecords } from "../../stores/sqlite/records.js";
 import { ANNOTATION_MIGRATIONS } from "../../stores/sqlite/schema.js";
 import { CREDENTIALS, s3Client } from "./endpoint.js";
 import { onCleanUp, scratchFolder } from "./processes.js";
+import { listen, newEmbeddedOrigin, type S3Store, serviceOn, startS3Store } from "./s3-store.js";
 
 export const DAY_MS = 24 * 3600_000;
 
@@ -41,9 +39,11 @@ export interface GatedStores {
   payloadStore: PayloadStore;
   /** What is stored, counted without the adapters. */
   inventory(): Promise<Inventory>;
+  /** Copies the table item by item, as a restore does. SQLite has nothing like it: its payloads are in the same file. */
+  copy?(): Promise<Records>;
 }
 
-export type StoreFactory = (gate: Gate) => Promise<GatedStores>;
+export type StoreFactory = ((gate: Gate) => Promise<GatedStores>) & { s3?: boolean };
 
 const UNGATED = ["idOf", "requireSupport", "close"];
 
@@ -80,44 +80,63 @@ export const sqliteStores: StoreFactory = async (gate) => {
   };
 };
 
+/** The same stores, with the S3 origin in the place of the embedded one. */
+export const overS3 = (stores: StoreFactory): StoreFactory => Object.assign((gate: Gate) => stores(gate), { s3: true });
+
+/** The gate chooses a fault, and the adapter then meets it on the network. */
+async function gatedS3Origin(store: S3Store, gate: Gate): Promise<Origin> {
+  const healthy = await store.newOrigin();
+  const failing: Record<string, Promise<Origin>> = {};
+  const call =
+    (name: "describe" | "answer") =>
+    async (...args: unknown[]) => {
+      const fault = await gate.decide(name, ["refused", "lost", "throttled"]);
+      if (fault) failing[fault] ??= store.failingOrigin(fault);
+      return ((fault ? await failing[fault] : healthy) as any)[name](...args);
+    };
+  return overriding<Origin>(healthy, { describe: call("describe"), answer: call("answer") });
+}
+
 export interface RigOptions extends Partial<CoreOptions> {
   alter?(backends: Backends): Backends;
 }
 
 export async function startRig(openStores: StoreFactory, { alter = (same) => same, ...options }: RigOptions = {}) {
   const gate: Gate = { decide: () => undefined };
-  const { inventory, ...stores } = await openStores(gate);
-  const origin = new EmbeddedOrigin(scratchFolder());
-  onCleanUp(() => origin.close());
-  const backends = alter({ origin: gated(origin, gate), ...stores });
+  const { inventory, copy, ...stores } = await openStores(gate);
+  const origin = newEmbeddedOrigin();
+  // Only with `overS3`.
+  const store = (openStores.s3 ? await startS3Store(origin) : undefined) as S3Store;
+  const backends = alter({ origin: store ? await gatedS3Origin(store, gate) : gated(origin, gate), ...stores });
   const warnings: unknown[] = [];
+  const destroyed: Destruction[] = [];
   const log: RequestLog[] = [];
-  const coreWith = (more: Partial<CoreOptions>) =>
-    createCore(backends, { warn: (_, error) => warnings.push(error), ...options, ...more });
-  const core = coreWith({});
-
-  const keyring = new Keyring(async () => ({
-    keys: [{ ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] }],
-  }));
-  const service = createService(core, {
-    keyring,
-    signedHosts: [],
-    bucketAccess: () => "manage",
-    log: (entry) => log.push(entry),
-  });
-  const front = createFront(service, { idleTimeoutMs: 60_000 });
-  await once(front.server.listen(0, "127.0.0.1"), "listening");
-  onCleanUp(() => front.drain(0));
-  const url = `http://127.0.0.1:${(front.server.address() as AddressInfo).port}`;
+  const coreWith = (more: Partial<CoreOptions & Backends>) => {
+    const { origin, records, payloadStore } = { ...backends, ...more };
+    const warn = (_: string, error: unknown) => warnings.push(error);
+    const logDestruction = (entry: Destruction) => destroyed.push(entry);
+    return createCore(
+      { origin, records, payloadStore },
+      { graceMs: DAY_MS, warn, logDestruction, ...options, ...more },
+    );
+  };
 
   // The sweep's clock, which only the rig moves.
   let now = Date.now();
-  const sweepAfter = (ms: number, more = {}) => {
-    now = Math.max(now, Date.now()) + ms;
-    return sweep(core, { graceMs: DAY_MS, now, ...more });
-  };
-  const s3 = s3Client(url, { credentials: CREDENTIALS, maxAttempts: 1 });
-  return { url, s3, gate, core, coreWith, origin, service, inventory, sweepAfter, warnings, log };
+  /** A server on the same stores, with other settings or back ends if need be. */
+  async function serverWith(more: Parameters<typeof coreWith>[0]) {
+    const core = coreWith(more);
+    const service = serviceOn(core, (entry) => log.push(entry));
+    const { url } = await listen(service);
+    const sweepAfter = (ms: number, more = {}) => {
+      now = Math.max(now, Date.now()) + ms;
+      return sweep(core, { now, ...more });
+    };
+    const s3 = s3Client(url, { credentials: CREDENTIALS, maxAttempts: 1 });
+    return { url, s3, sidenote: new SidenoteClient(s3), core, service, sweepAfter };
+  }
+  const tools = { gate, coreWith, serverWith, origin, store, inventory, copy, warnings, destroyed, log };
+  return { ...(await serverWith({})), ...tools };
 }
 
 export type Rig = Awaited<ReturnType<typeof startRig>>;
@@ -137,7 +156,7 @@ export function bypass(
 }
 
 export function overriding<Port extends object>(port: Port, methods: Partial<Port>): Port {
-  return new Proxy(port, { get: (target: any, name) => (methods as any)[name] ?? target[name].bind(target) });
+  return new Proxy(port, { get: (target: any, name) => (methods as any)[name] ?? target[name]?.bind(target) });
 }
 
 // As each kind of store names these calls.

@@ -50,3 +50,17 @@ export function outcome(call: Promise<unknown>) {
     (error) => `${error.$metadata?.httpStatusCode} ${error.Code ?? error.name}`,
   );
 }
+
+export async function collected<Item>(items: AsyncIterable<Item>) {
+  const all: Item[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
+
+/** An object's annotations, by name. */
+export async function annotationsOf(s3: S3, object: ObjectAddress): Promise<Record<string, string>> {
+  const names = await annotationNames(s3, object);
+  return Object.fromEntries(
+    await Promise.all(names.map(async (name) => [name, await annotationText(s3, object, name!)])),
+  );
+}

@@ -1,10 +1,11 @@
 // Every stage holds its calls to the synthesized roles. This one sees to it that there is a call of every kind.
 import { beforeAll, expect, test } from "vitest";
+import { SidenoteClient } from "../../../client/index.js";
 import { ACTION_LEVELS } from "../../../core/auth/actions.js";
 import { ROUTES } from "../../../core/routing/routes.js";
 import { type Handler, KMS_KEY } from "../../cdk/synthesis.js";
 import { send } from "../../support/raw.js";
-import { annotate, annotationText, newObject, type ObjectAddress, outcome } from "../../support/wire.js";
+import { annotate, annotationText, collected, newObject, type ObjectAddress, outcome } from "../../support/wire.js";
 import { permits } from "./permissions.js";
 import { awsError } from "./recorder.js";
 import {
@@ -110,10 +111,22 @@ async function fail() {
   aws.intercept = undefined;
 }
 
+async function recover() {
+  const { s3, writable: bucket } = stage;
+  const client = new SidenoteClient(s3);
+  for (const Key of ["restored", "purged"]) {
+    const object = await newObject(s3, { Bucket: bucket, Key, ...SEALED });
+    await annotate(s3, object, "ml.label");
+    await newObject(s3, { ...object, ...SEALED });
+  }
+  await collected(client.restore({ bucket, keyPrefix: "restored", match: "key" }));
+  await client.purge(await collected(client.trash({ bucket, keyPrefix: "purged" })));
+}
+
 async function keepUp(gone: ObjectAddress) {
   await stage.direct.deleteObject(gone);
   await stage.invoke("Maintenance", objectDeleted(gone.Bucket, gone.Key));
-  for (const days of [0, 2]) {
+  for (const days of [0, 8]) {
     const { result } = await stage.invoke("Maintenance", SCHEDULED, { clockAheadMs: days * DAY_MS });
     expect(result.sweep).toMatchObject({ finished: true, failures: 0 });
   }
@@ -132,6 +145,7 @@ beforeAll(async () => {
   await write(version, version);
   await lock();
   await fail();
+  await recover();
   await keepUp(source);
 });
 

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { PutItemCommand } from "@aws-sdk/client-dynamodb";
 import { expect, test } from "vitest";
-import { localStackUrl, pythonTool } from "../../support/emulators.js";
+import { createTable, localStackUrl, pythonTool } from "../../support/emulators.js";
 import { ROOT, run, sidenote } from "../../support/processes.js";
 import { annotate, annotationText, newObject, outcome } from "../../support/wire.js";
 import { jsonLines, objectDeleted, SCHEDULED, useStage } from "./stage.js";
@@ -11,8 +11,8 @@ const stage = useStage();
 let clockAheadMs = 0;
 
 /** A scheduled run, a grace period after the last. */
-function nextDay(options?: Parameters<typeof stage.invoke>[2]) {
-  clockAheadMs += 25 * 3600_000;
+function nextPeriod(options?: Parameters<typeof stage.invoke>[2]) {
+  clockAheadMs += (7 * 24 + 1) * 3600_000;
   return stage.invoke("Maintenance", SCHEDULED, { clockAheadMs, ...options });
 }
 
@@ -29,25 +29,31 @@ test("the schedule removes a replaced payload and an orphan's annotations, a gra
   await annotate(stage.s3, living, "note", "replaced");
   await stage.direct.deleteObject(gone);
 
-  expect((await nextDay()).result.sweep).toMatchObject({ marked: 2, removedPayloads: 0, finished: true });
+  expect((await nextPeriod()).result.sweep).toMatchObject({ marked: 2, removedPayloads: 0, finished: true });
   expect(await payloadCount()).toBe(3);
-  const { log } = await nextDay();
-  expect(jsonLines(log)).toMatchObject([{ message: "upkeep" }, { SweptSets: 1, SweptPayloads: 2, UpkeepFailures: 0 }]);
+  const { log } = await nextPeriod();
+  expect(jsonLines(log)).toMatchObject([
+    { message: "destroyed", what: "annotations", key: gone.Key, count: 1, reason: "deleted" },
+    { message: "destroyed", what: "payloads" },
+    { message: "destroyed", what: "payloads" },
+    { message: "upkeep" },
+    { SweptSets: 1, SweptPayloads: 2, UpkeepFailures: 0 },
+  ]);
   expect(await payloadCount()).toBe(1);
   expect(await annotationText(stage.s3, living, "note")).toBe("replaced");
 });
 
 test("a run that is short of time stops, and the next one finishes", async () => {
-  expect((await nextDay({ remainingMs: 30_000 })).result.sweep.finished).toBe(false);
-  expect((await nextDay()).result.sweep.finished).toBe(true);
+  expect((await nextPeriod({ remainingMs: 30_000 })).result.sweep.finished).toBe(false);
+  expect((await nextPeriod()).result.sweep.finished).toBe(true);
 });
 
 test("a refusal from the bucket deletes nothing, and is counted and named", async () => {
   const object = await annotated();
   const before = await payloadCount();
   stage.aws.failing("s3:GetObject", 403, "AccessDenied");
-  await nextDay();
-  const { result, log } = await nextDay();
+  await nextPeriod();
+  const { result, log } = await nextPeriod();
   expect(result.sweep).toMatchObject({ marked: 0, removedSets: 0, failures: 2 });
   expect(jsonLines(log).find((line) => line._aws)).toMatchObject({ UpkeepFailures: 2 });
   expect(log).toContain(`need s3:GetObject, s3:GetObjectVersion and s3:ListBucket on ${stage.writable}`);
@@ -57,7 +63,7 @@ test("a refusal from the bucket deletes nothing, and is counted and named", asyn
 
 test("a run that fails tells Lambda so in words, without the signed request", async () => {
   stage.aws.failing("dynamodb:Scan", 400, "AccessDeniedException");
-  const { thrown, log } = await nextDay();
+  const { thrown, log } = await nextPeriod();
   expect(thrown).toContain("need dynamodb:Scan");
   expect(thrown + log).not.toMatch(/the-functions-own-token|Signature=|\$metadata/);
 });
@@ -74,22 +80,22 @@ test("S3's event starts the grace period, however the key is spelt, and only if 
   const { VersionId } = await stage.direct.headObject(version);
   await stage.direct.deleteObject({ ...version, VersionId });
   expect(await notice(stage.versioned, "versioned", VersionId)).toBe(true);
-  expect((await nextDay()).result.sweep.removedSets).toBe(3);
+  expect((await nextPeriod()).result.sweep.removedSets).toBe(3);
 });
 
 test("a newly declared index is backfilled once", async () => {
   const deployment = { ...JSON.parse(stage.envOf("Maintenance").SIDENOTE_DEPLOYMENT!), indexes: [{ name: "note" }] };
   const env = { SIDENOTE_DEPLOYMENT: JSON.stringify(deployment) };
-  expect((await nextDay({ env })).result.reindex).toMatchObject({ updated: 2, finished: true });
-  expect((await nextDay({ env })).result.reindex).toEqual({ objects: 0, updated: 0, finished: true, failures: 0 });
+  expect((await nextPeriod({ env })).result.reindex).toMatchObject({ updated: 2, finished: true });
+  expect((await nextPeriod({ env })).result.reindex).toEqual({ objects: 0, updated: 0, finished: true, failures: 0 });
 });
 
 test("a restored table gets its swept payloads back by the commands in docs/deploy.md", async () => {
   const object = await annotated();
   const [backup, RESTORED_TO] = [await stage.items(), new Date().toISOString().slice(0, 19)];
   await stage.s3.deleteObjectAnnotation({ ...object, AnnotationName: "note" });
-  await nextDay();
-  await nextDay();
+  await nextPeriod();
+  await nextPeriod();
   for (const Item of backup) await stage.dynamo.send(new PutItemCommand({ TableName: stage.table, Item }));
   expect(await outcome(annotationText(stage.s3, object, "note"))).toBe("500 InternalError");
 
@@ -106,4 +112,21 @@ test("a restored table gets its swept payloads back by the commands in docs/depl
   expect(await annotationText(stage.s3, object, "note")).toBe("kept");
   const checked = await sidenote(["check", "--table", stage.table, "--payload-bucket", stage.payloadBucket], { env });
   expect(checked.stdout).toContain("all agree");
+});
+
+test("a restored table sweeps the payloads that it shares only when the deployment says that it takes over", async () => {
+  const [table, object] = [await createTable(), await annotated()];
+  for (const Item of await stage.items()) await stage.dynamo.send(new PutItemCommand({ TableName: table, Item }));
+  await annotate(stage.s3, object, "note", "after the backup");
+  const sweeps = async (more: object) => {
+    const deployment = { ...JSON.parse(stage.envOf("Maintenance").SIDENOTE_DEPLOYMENT!), table, ...more };
+    // Straight to the emulator, since the synthesized role knows only the first table.
+    const env = { SIDENOTE_DEPLOYMENT: JSON.stringify(deployment), AWS_ENDPOINT_URL: localStackUrl() };
+    await nextPeriod({ env });
+    return nextPeriod({ env });
+  };
+  const { result, log } = await sweeps({});
+  expect([result.sweep.removedPayloads, log]).toEqual([0, expect.stringContaining("--take-over")]);
+  expect(await annotationText(stage.s3, object, "note")).toBe("after the backup");
+  expect((await sweeps({ takesOver: true })).result.sweep.removedPayloads).toBe(1);
 });

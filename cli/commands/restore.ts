@@ -1,0 +1,82 @@
+import { type Command, Option } from "commander";
+import type { RestoreResult } from "../../client/index.js";
+import { type Address, formatAddress, prefixAddress } from "../address.js";
+import { examples } from "../arguments.js";
+import { withConnection } from "../connection.js";
+import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
+import { EXIT, Failure } from "../failure.js";
+import { emitJson, emitLine, unlessOutputClosed } from "../streams.js";
+import { counted, progress, tell } from "../terminal.js";
+
+interface Flags extends EndpointFlags {
+  match: "content" | "key";
+  from?: Address;
+  dryRun?: boolean;
+  json?: boolean;
+}
+
+export function addRestore(program: Command): void {
+  const command = program
+    .command("restore")
+    .description("give objects back the annotations that are in the trash or hidden")
+    .argument("<address>", "the objects: s3://bucket or s3://bucket/prefix", prefixAddress)
+    .addOption(
+      new Option("--match <how>", "content: only those made for the same ETag and size; key: any")
+        .choices(["content", "key"])
+        .default("content"),
+    )
+    .option("--from <address>", "take them from the keys that the objects had before they moved", prefixAddress)
+    .option("--dry-run", "only tell what would be restored")
+    .option("--json", "print JSON, one line for each object");
+  withEndpointOptions(command)
+    .addHelpText("after", "\nIt never replaces a live annotation, and is safe to run again.")
+    .addHelpText(
+      "after",
+      examples("sidenote restore s3://demo --dry-run", "sidenote restore s3://demo/2026/ --from s3://demo/inbox/"),
+    )
+    .action(restore);
+}
+
+function restore({ bucket, key }: Address, flags: Flags): Promise<void> {
+  const { match, from, dryRun, json } = flags;
+  return withConnection(flags, async ({ sidenote }) => {
+    const total = { examined: 0, restored: 0, shadowed: 0, otherContent: 0, failed: 0 };
+    const summary = (): string =>
+      `${dryRun ? "Would restore" : "Restored"} ${counted(total.restored, "annotation")}, ` +
+      `having looked at ${counted(total.examined, "object")}`;
+    const status = progress();
+    const onProgress = (objects: number): void => {
+      total.examined = objects;
+      status.show(summary());
+    };
+    const query = { bucket, keyPrefix: key, from: from && { bucket: from.bucket, keyPrefix: from.key }, match, dryRun };
+    try {
+      for await (const result of sidenote.restore(query, { onProgress })) {
+        total.restored += result.restored.length;
+        total.failed += result.failed.length;
+        total.shadowed += result.shadowed;
+        total.otherContent += result.otherContent;
+        status.clear();
+        await (json ? emitJson(result) : print(result)).catch(unlessOutputClosed);
+      }
+    } finally {
+      status.clear();
+    }
+
+    tell(`${summary()}.`);
+    if (total.shadowed > 0) tell(`Left ${counted(total.shadowed, "annotation")} whose name is in use on the object.`);
+    if (total.otherContent > 0) {
+      tell(
+        `Left ${counted(total.otherContent, "annotation")} made for another ETag or size. --match key takes those too.`,
+      );
+    }
+    if (total.failed > 0) throw new Failure(`${total.failed} could not be restored, and are still kept.`, EXIT.partial);
+  });
+}
+
+async function print(result: RestoreResult): Promise<void> {
+  for (const { name, code, message } of result.failed) {
+    tell(`${[formatAddress(result), name].filter(Boolean).join(", ")}: ${code}: ${message}`);
+  }
+  if (result.restored.length > 0) await emitLine(`${formatAddress(result)}  ${result.restored.join(" ")}`);
+}

@@ -1,0 +1,86 @@
+import { createInterface } from "node:readline/promises";
+import type { Command } from "commander";
+import type { TrashEntry } from "../../client/index.js";
+import { compareUtf8 } from "../../core/common/encoding.js";
+import { type Address, formatAddress, prefixAddress } from "../address.js";
+import { examples } from "../arguments.js";
+import { withConnection } from "../connection.js";
+import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
+import { EXIT, Failure } from "../failure.js";
+import { emitJson, emitLine, unlessOutputClosed } from "../streams.js";
+import { counted, progress, tell } from "../terminal.js";
+
+interface Flags extends EndpointFlags {
+  purge?: boolean;
+  yes?: boolean;
+  json?: boolean;
+}
+
+export function addTrash(program: Command): void {
+  const command = program
+    .command("trash")
+    .description("list the annotations that have left their objects, and can be restored")
+    .argument("<address>", "the objects: s3://bucket or s3://bucket/prefix", prefixAddress)
+    .option("--purge", "erase what is listed, for good")
+    .option("--yes", "purge without asking")
+    .option("--json", "print JSON, one line for each entry");
+  withEndpointOptions(command)
+    .addHelpText("after", examples("sidenote trash s3://demo", "sidenote trash s3://demo/customers/17/ --purge"))
+    .action(trash);
+}
+
+function trash(address: Address, flags: Flags): Promise<void> {
+  const { purge, yes, json } = flags;
+  if (yes && !purge) throw new Failure("--yes goes with --purge.", EXIT.usage);
+  return withConnection(flags, async ({ sidenote }) => {
+    const entries: TrashEntry[] = [];
+    const status = progress();
+    try {
+      status.show("Looking");
+      for await (const entry of sidenote.trash({ bucket: address.bucket, keyPrefix: address.key })) {
+        status.show(`Found ${counted(entries.push(entry), "entry", "entries")}`);
+      }
+    } finally {
+      status.clear();
+    }
+    entries.sort((left, right) => compareUtf8(left.key, right.key));
+    // With --purge, a reader that stops early must not end the command as if all had been erased.
+    await list(entries, json).catch((error: unknown) => (purge ? unlessOutputClosed(error) : Promise.reject(error)));
+    if (entries.length === 0) return tell(`Nothing under ${formatAddress(address)} is in the trash or hidden.`);
+    if (!purge) return;
+
+    if (!yes) await confirm(entries);
+    const { erased, kept } = await sidenote.purge(entries);
+    tell(`Erased ${counted(erased, "annotation")}.`);
+    for (const entry of kept) tell(`Left ${formatAddress(entry)}: it is alive again, or the origin would not say.`);
+    if (kept.length > 0) process.exitCode = EXIT.partial;
+  });
+}
+
+async function list(entries: TrashEntry[], json: boolean | undefined): Promise<void> {
+  for (const entry of entries)
+    await (json ? emitJson({ ...entry, expires: entry.expires ?? null }) : emitLine(row(entry)));
+}
+
+/** The key comes last, where its width cannot upset the columns. */
+function row(entry: TrashEntry): string {
+  const { count, reason, expires, versionId } = entry;
+  const until = expires ? `until ${expires.toISOString().slice(0, 16)}Z` : "kept";
+  const version = versionId === "null" ? [] : [`(version ${versionId})`];
+  return [String(count).padStart(4), reason.padEnd(15), until.padEnd(23), formatAddress(entry), ...version].join("  ");
+}
+
+async function confirm(entries: TrashEntry[]): Promise<void> {
+  const total = (some: TrashEntry[]): number => some.reduce((sum, { count }) => sum + count, 0);
+  const what = counted(total(entries), "annotation");
+  const unproven = total(entries.filter(({ expires }) => expires === undefined));
+  if (unproven > 0)
+    tell(`${unproven} of these may belong to objects that still exist. See sidenote restore --dry-run.`);
+  if (!process.stdin.isTTY) throw new Failure(`Nothing was erased. To erase ${what} for good, add --yes.`, EXIT.usage);
+
+  const terminal = createInterface({ input: process.stdin, output: process.stderr });
+  const closed = new Promise<string>((resolve) => terminal.once("close", () => resolve("")));
+  const answer = await Promise.race([terminal.question(`Erase ${what} for good? [y/N] `).catch(() => ""), closed]);
+  terminal.close();
+  if (!/^y(es)?$/i.test(answer.trim())) throw new Failure("Nothing was erased.");
+}

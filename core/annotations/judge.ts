@@ -1,0 +1,82 @@
+import { once } from "../common/once.js";
+import { hasCode } from "../http/errors.js";
+import type { ObjectRef } from "../http/target.js";
+import { cannotBeAnnotated, NULL_VERSION, OWN_CALL } from "../objects/origin.js";
+import { type AnnotationSet, MAX_ANNOTATIONS } from "../records/model.js";
+import { type Backends, EVERY_NAME } from "../records/ports.js";
+import type { Binder, Binding } from "./binder.js";
+import { doubt, hasSameContent, mayPass, SAME, type Verdict, verdictOn } from "./verdicts.js";
+
+/** With MAX_ANNOTATIONS, this bounds what one object keeps without proof. */
+const MAX_KEPT_SETS = 100;
+
+type Answer = Binding | { error: unknown };
+
+/** Asks the origin about a set, and says whether it is its object's: the same, replaced, gone, or unknown. */
+export class Judge {
+  constructor(
+    private readonly backends: Backends,
+    private readonly binder: Binder,
+  ) {}
+
+  /**
+   * Asking binds the object, so it finishes an interrupted copy, and clears the mark of a set that turns out alive.
+   * The set may have changed by the time of the verdict: act on one only if the set's revision is still the same.
+   */
+  async ask(set: AnnotationSet): Promise<Verdict> {
+    const { bucket, key } = set;
+    const current = once(() => this.bind({ bucket, key }));
+    const answer = await this.answerFor(set, current);
+    if ("parent" in answer && answer.set?.id === set.id) return SAME;
+    let verdict = verdictOn(set, answer, this.backends.origin.idOf(bucket));
+
+    // Objects that come back from a backup have new version ids.
+    const versionIsGone = verdict.kind === "gone" && !set.removal;
+    if (versionIsGone) {
+      const now = await current();
+      if ("parent" in now && hasSameContent(set, now.parent)) verdict = doubt("version-changed");
+      if ("error" in now && !cannotBeAnnotated(now.error)) verdict = verdictOn(set, now, set.origin);
+    }
+    const isBounded = set.trashId !== undefined || versionIsGone || set.count === 0;
+    const isInDoubt = verdict.kind === "unknown" && !("error" in verdict);
+    return isInDoubt && isBounded && (await this.isSpare(set)) ? { kind: "replaced", reason: "superseded" } : verdict;
+  }
+
+  /** The same, but a failure that may pass is thrown. A refusal by the origin is still a verdict of `unknown`. */
+  async askOrFail(set: AnnotationSet): Promise<Verdict> {
+    const verdict = await this.ask(set);
+    if ("error" in verdict && mayPass(verdict.error)) throw verdict.error;
+    return verdict;
+  }
+
+  private async answerFor({ bucket, key, version }: AnnotationSet, current: () => Promise<Answer>): Promise<Answer> {
+    if (version !== NULL_VERSION) return this.bind({ bucket, key, versionId: version });
+    // A store without versions may not know `versionId=null`, so the current object is asked for first.
+    const now = await current();
+    const mayBeCovered = "parent" in now ? now.slot.version !== NULL_VERSION : hasCode(now.error, "NoSuchKey");
+    return mayBeCovered ? this.bind({ bucket, key, versionId: version }) : now;
+  }
+
+  private bind(object: ObjectRef): Promise<Answer> {
+    return this.binder.bind(object, OWN_CALL).catch((error: unknown) => ({ error }));
+  }
+
+  /** Whether newer sets of the object have every name of this one for the same content, or leave no room for it. */
+  private async isSpare(set: AnnotationSet): Promise<boolean> {
+    const { records } = this.backends;
+    const newer = (await records.setsOf(set.objectId)).filter(
+      (other) => (other.createdAt ?? 0) > (set.createdAt ?? 0) && other.deadSince === undefined && other.count > 0,
+    );
+    const alike = newer.filter(({ origin, parentEtag }) => origin === set.origin && parentEtag === set.parentEtag);
+    const rivals = set.trashId ? newer.filter(({ trashId }) => trashId) : alike;
+    const kept = rivals.reduce((sum, { count }) => sum + count, 0);
+    if (rivals.length >= MAX_KEPT_SETS || kept >= MAX_ANNOTATIONS) return true;
+
+    const onlyHere = new Set((await records.listAnnotations(set, EVERY_NAME)).map(({ name }) => name));
+    for (const other of alike) {
+      if (onlyHere.size === 0) break;
+      for (const { name } of await records.listAnnotations(other, EVERY_NAME)) onlyHere.delete(name);
+    }
+    return onlyHere.size === 0;
+  }
+}

@@ -1,0 +1,93 @@
+// Whether a set is still its object's, given what the origin has said. Nothing else in Sidenote decides that.
+import { hasCode, S3Error } from "../http/errors.js";
+import {
+  CustomerKeyError,
+  etagIsMd5,
+  type Identity,
+  NULL_VERSION,
+  type Parent,
+  sizeInIncarnation,
+} from "../objects/origin.js";
+import type { AnnotationSet } from "../records/model.js";
+
+/** Last-Modified has whole seconds, and two clocks are never quite the same. */
+const SAME_SECOND_MS = 2000;
+
+/** The reasons are public: docs/recovery.md explains each. */
+export type Verdict =
+  | { kind: "same" }
+  | { kind: "gone"; reason: "deleted" }
+  | { kind: "replaced"; reason: "overwritten" | "superseded" }
+  | { kind: "unknown"; reason: Doubt }
+  | { kind: "unknown"; reason: "no-answer"; error: unknown };
+
+type Doubt =
+  "date-changed" | "etag-changed" | "version-changed" | "other-origin" | "no-bucket" | "sse-c" | "object-back";
+
+/** What the origin said when it was asked for the set's version. */
+export type Sighting = { parent: Parent } | { error: unknown };
+
+export const SAME: Verdict = { kind: "same" };
+const GONE: Verdict = { kind: "gone", reason: "deleted" };
+const REPLACED: Verdict = { kind: "replaced", reason: "overwritten" };
+export const doubt = (reason: Doubt): Verdict => ({ kind: "unknown", reason });
+
+const noAnswer = (error: unknown): Verdict => ({ kind: "unknown", reason: "no-answer", error });
+
+/** A failure, as against a refusal. */
+export const mayPass = (error: unknown): boolean => !(error instanceof S3Error && error.status < 500);
+
+/** Only these two verdicts can lead to destruction. */
+export const isDead = ({ kind }: Verdict): boolean => kind === "gone" || kind === "replaced";
+
+/** Format 1 kept a size only within a dated incarnation. */
+function sizeOf(set: AnnotationSet): number | undefined {
+  return set.parentSize ?? (set.version === NULL_VERSION ? sizeInIncarnation(set.incarnation) : undefined);
+}
+
+export function hasSameContent(set: AnnotationSet, { etag, size }: Pick<Parent, "etag" | "size">): boolean {
+  return set.parentEtag === etag && (sizeOf(set) ?? size) === size;
+}
+
+/** Whether a client sees this set on the parent. Hiding needs no more proof than this. */
+export function belongsTo(set: AnnotationSet | undefined, parent: Parent, identity: Identity): boolean {
+  if (!set) return false;
+  if (set.incarnation === parent.incarnation) return true;
+  return identity === "content" && set.version === NULL_VERSION && hasSameContent(set, parent);
+}
+
+/** For a set that no client sees. `origin` is the id of the origin that was asked. */
+export function verdictOn(set: AnnotationSet, sighting: Sighting, origin: string): Verdict {
+  if ("error" in sighting && mayPass(sighting.error)) return noAnswer(sighting.error);
+  if (set.removal) return verdictOnRemoved(set, set.removal, sighting);
+  if (set.origin !== origin) return doubt("other-origin");
+  if ("error" in sighting) return verdictOnRefusal(set, sighting.error);
+
+  const { parent } = sighting;
+  if (set.incarnation === parent.incarnation) return doubt("object-back");
+  if (hasSameContent(set, parent)) return doubt("date-changed");
+  const sizeDiffers = (sizeOf(set) ?? parent.size) !== parent.size;
+  const md5Differs = !set.opaqueEtag && !set.parentEtag.includes("-") && etagIsMd5(parent);
+  return sizeDiffers || md5Differs ? REPLACED : doubt("etag-changed");
+}
+
+function verdictOnRefusal({ version }: AnnotationSet, error: unknown): Verdict {
+  if (hasCode(error, "NoSuchBucket")) return doubt("no-bucket");
+  if (hasCode(error, "NoSuchKey", "NoSuchVersion")) return GONE;
+  // Only the `null` version is written twice, so no other can have become a delete marker or an SSE-C object.
+  if (version === NULL_VERSION) {
+    if (error instanceof CustomerKeyError) return doubt("sse-c");
+    if (hasCode(error, "MethodNotAllowed") && error.details.headers?.["x-amz-delete-marker"]) return GONE;
+  }
+  return noAnswer(error);
+}
+
+/** Sidenote saw the origin take the delete or the overwrite. That is proof, unless the very same object is back. */
+function verdictOnRemoved(set: AnnotationSet, removal: NonNullable<AnnotationSet["removal"]>, seen: Sighting): Verdict {
+  if ("parent" in seen && seen.parent.incarnation === set.incarnation) {
+    // The same bytes, written again within the old object's second, would look just like it.
+    const isDated = set.version === NULL_VERSION && sizeInIncarnation(set.incarnation) !== undefined;
+    if (!isDated || seen.parent.lastModified + SAME_SECOND_MS < removal.at) return doubt("object-back");
+  }
+  return removal.by === "deleted" ? GONE : REPLACED;
+}

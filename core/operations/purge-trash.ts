@@ -1,0 +1,41 @@
+import * as v from "valibot";
+import { parseJson, validated } from "../common/validation.js";
+import { readBody } from "../http/body.js";
+import { S3Error } from "../http/errors.js";
+import { purge } from "../upkeep/trash.js";
+import { jsonResponse, namesAllowed } from "./bucket-request.js";
+import type { Operation } from "./operation.js";
+
+const MAX_ENTRIES = 100;
+const MAX_BODY_BYTES = 1024 * 1024;
+
+const BodySchema = v.strictObject({
+  entries: v.pipe(
+    v.array(v.object({ key: v.string(), id: v.string() })),
+    v.maxLength(MAX_ENTRIES, `must be at most ${MAX_ENTRIES}`),
+  ),
+});
+
+/** It takes entries and not a prefix, so that it erases only what its caller has seen. */
+export const purgeTrash: Operation = async (request, core) => {
+  const { permissions, action, requester } = request;
+  const { bucket } = request.object;
+  const entries = entriesIn((await readBody(request, MAX_BODY_BYTES)).bytes);
+  const actions = [action, "s3:DeleteObjectAnnotation"] as const;
+  for (const { key } of entries) for (const needed of actions) permissions.require(needed, { bucket, key });
+
+  const namesOf = (key: string): string[] =>
+    namesAllowed(
+      request,
+      actions.map((needed) => [needed, { bucket, key }]),
+    );
+  return jsonResponse(await purge(core, { bucket, namesOf, requester }, entries));
+};
+
+function entriesIn(bytes: Buffer): { key: string; id: string }[] {
+  try {
+    return validated(BodySchema, parseJson(bytes.toString(), "The body"), "The body").entries;
+  } catch (error) {
+    throw new S3Error("InvalidRequest", { message: (error as Error).message });
+  }
+}

@@ -1,0 +1,101 @@
+import { pMapIterable } from "p-map";
+import type { Action } from "../auth/actions.js";
+import { invalidArgument } from "../http/errors.js";
+import { type ObjectRef, splitPath } from "../http/target.js";
+import { bypassesGovernance, payerAndOwnerOf } from "../objects/forwarding.js";
+import { directive } from "../objects/headers.js";
+import { listKeys } from "../objects/listing.js";
+import { requireUnlocked } from "../objects/locks.js";
+import type { S3Request } from "../routing/request.js";
+import { openPosition, sealPosition } from "../search/tokens.js";
+import { requireWholeTrash } from "../upkeep/format-1.js";
+import { type Restored, restoreObject } from "../upkeep/restore.js";
+import { causeOf } from "./annotation-request.js";
+import { jsonResponse, namesAllowed } from "./bucket-request.js";
+import type { Operation } from "./operation.js";
+
+// What bounds one page: its answer must fit a Function URL, and come before a client gives up.
+const MAX_KEYS = 200;
+const MAX_NAMES = 1000;
+const MAX_PAGE_MS = 10_000;
+const OBJECTS_AT_ONCE = 4;
+
+export const restoreAnnotations: Operation = async (request, core) => {
+  const { query, action } = request;
+  const { bucket } = request.object;
+  const prefix = query.get("prefix") ?? "";
+  const from = sourceOf(request, prefix);
+  const match = directive({ match: query.get("match") }, "match", ["content", "key"]) ?? "content";
+  const dryRun = directive({ "dry-run": query.get("dry-run") }, "dry-run", ["true", "false"]) === "true";
+  const token = query.get("continuation-token");
+  const { tokenKey } = await core.identity();
+  const scope = JSON.stringify(["restore", bucket, prefix, from, match, dryRun]);
+  const after = token === undefined ? "" : openPosition(tokenKey, scope, token);
+
+  if (token === undefined) await requireWholeTrash(core);
+  const payerAndOwner = payerAndOwnerOf(request);
+  const range = { bucket, prefix, after: after || undefined, limit: MAX_KEYS };
+  const { keys, hasMore } = await listKeys(core.origin, range, payerAndOwner);
+
+  const deadline = Date.now() + MAX_PAGE_MS;
+  const objects: Omit<Restored, "finished">[] = [];
+  let [names, examined] = [0, 0];
+  const isFull = (): boolean => names >= MAX_NAMES || Date.now() > deadline;
+  const restoreKey = async (key: string, index: number): Promise<Restored | "not granted" | "left"> => {
+    // The first key is always begun, so that every page gets somewhere.
+    if (index > 0 && isFull()) return "left";
+    const target = { bucket, key };
+    const source = { bucket: from.bucket, key: from.key + key.slice(prefix.length) };
+    const namePrefixes = namesAllowed(request, needsOf(action, source, target));
+    if (namePrefixes.length === 0) return "not granted";
+    let begun = 0;
+    const result = await restoreObject(core, {
+      ...{ target, source, match, dryRun, namePrefixes, payerAndOwner, cause: causeOf(request) },
+      checkParent: (parent) => requireUnlocked(parent, bypassesGovernance(request, target)),
+      shouldStop: () => begun++ > 0 && Date.now() > deadline,
+    });
+    names += result.restored.length + result.failed.length;
+    return result;
+  };
+
+  let finishedKeys = 0;
+  let isUnbroken = true;
+  for await (const outcome of pMapIterable(keys, restoreKey, { concurrency: OBJECTS_AT_ONCE })) {
+    isUnbroken &&= outcome === "not granted" || (outcome !== "left" && outcome.finished);
+    if (isUnbroken) finishedKeys++;
+    if (typeof outcome === "string") continue;
+    const { finished: _, ...report } = outcome;
+    if (isUnbroken) examined++;
+    // A key beyond the token is met again on the next page. Until then, only what was written to it is reported.
+    if (isUnbroken && report.restored.length + report.failed.length + report.shadowed + report.otherContent > 0) {
+      objects.push(report);
+    } else if (!dryRun && report.restored.length > 0) {
+      objects.push({ ...report, failed: [], shadowed: 0, otherContent: 0 });
+    }
+  }
+  const isLast = finishedKeys === keys.length && !hasMore;
+  const nextContinuationToken = isLast ? undefined : sealPosition(tokenKey, scope, keys[finishedKeys - 1] ?? after);
+  return jsonResponse({ objects, examined, nextContinuationToken });
+};
+
+/** Another key's annotations become readable on the target, so taking them needs the right to read them. */
+function needsOf(action: Action, source: ObjectRef, target: ObjectRef): [Action, ObjectRef][] {
+  const hasMoved = source.bucket !== target.bucket || source.key !== target.key;
+  const onSource: Action[] = hasMoved ? [action, "s3:GetObjectAnnotation"] : [];
+  return [
+    [action, target],
+    ["s3:PutObjectAnnotation", target],
+    ...onSource.map((each): [Action, ObjectRef] => [each, source]),
+  ];
+}
+
+/** The bucket and the key prefix that take the place of the request's own. */
+function sourceOf({ query, object, permissions, action }: S3Request, prefix: string): ObjectRef {
+  const from = query.get("from");
+  if (from === "") throw invalidArgument("from", from, "from must be a bucket, or bucket/prefix.");
+  const target = { bucket: object.bucket, key: prefix };
+  const source = from === undefined ? target : splitPath(`/${from}`);
+  // Without this, a key that lacks an action altogether would be told that there is nothing to restore.
+  for (const [needed, { bucket }] of needsOf(action, source, target)) permissions.require(needed, { bucket });
+  return source;
+}

@@ -1,0 +1,41 @@
+// Format 1 had no trash: a set that left its slot was known only by its mark. These marks are converted as they are met.
+import pMap from "p-map";
+import { newId } from "../common/ids.js";
+import type { Core } from "../core.js";
+import { S3Error } from "../http/errors.js";
+import type { Mark } from "../records/marks.js";
+import { EVERY_NAME } from "../records/ports.js";
+import { type Outcome, type Run, walk } from "./walk.js";
+
+const WITHIN_A_REQUEST_MS = 10_000;
+
+export function convertOldMarks(core: Core, run: Run): Promise<Outcome> {
+  const read = (cursor?: string): ReturnType<Core["records"]["scanMarks"]> =>
+    core.records.scanMarks("format-1", Infinity, cursor);
+  return walk(core, { name: "format-1", read, visit: (mark) => convert(core, mark) }, run);
+}
+
+/** Before the trash is read, so that it is whole even if no sweep has run since the upgrade. */
+export async function requireWholeTrash(core: Core): Promise<void> {
+  const deadline = Date.now() + WITHIN_A_REQUEST_MS;
+  let cursor: string | undefined;
+  do {
+    if (Date.now() > deadline) throw new S3Error("SlowDown", { message: "The store is being upgraded. Try again." });
+    const page = await core.records.scanMarks("format-1", Infinity, cursor);
+    await pMap(page.items, (mark) => convert(core, mark), { concurrency: 16 });
+    cursor = page.next;
+  } while (cursor !== undefined);
+}
+
+/** No old verdict is kept, since format 1 asked for less proof. The next scan judges sets and payloads afresh. */
+async function convert({ records }: Core, old: Mark): Promise<void> {
+  if (old.kind !== "format-1") return;
+  const { mark } = old;
+  if (mark.kind === "copy") await records.addMark(mark);
+  if (mark.kind === "set" && (await records.getSet(mark.set))?.id !== mark.set.id) {
+    const { length: count } = await records.listAnnotations(mark.set, EVERY_NAME);
+    const trashed = { ...mark.set, trashId: mark.set.id, count, carry: undefined, revision: newId() };
+    await records.update(trashed, [], ({ set }) => (set || count === 0 ? undefined : { set: trashed, writes: [] }));
+  }
+  await records.removeMark(old);
+}

@@ -1,0 +1,55 @@
+// A copy of a table names the same payloads as the original. Only one of them may decide that a payload is garbage.
+import { hash } from "node:crypto";
+import { payloadPrefix } from "../annotations/payloads.js";
+import type { Core } from "../core.js";
+import { IDENTITY_SETTING, readSetting, type StoreIdentity, updateSetting } from "../records/settings.js";
+
+/** It is kept beside the payloads, where both tables see it, and exists only after a take-over. */
+const ownerKey = (storeId: string): string => `${payloadPrefix(storeId)}owner`;
+
+export interface Ownership {
+  /** The payload prefixes that this table may delete from. */
+  prefixes: string[];
+  /** Whether its records may name payloads that another table owns. */
+  isShared: boolean;
+}
+
+async function ownersOf({ identity, payloadStore }: Core): Promise<{ storeId: string; isOurs: boolean }[]> {
+  const { id, inherited = [], location } = await identity();
+  return Promise.all(
+    [id, ...inherited].map(async (storeId) => {
+      const owner = location && (await payloadStore.get(ownerKey(storeId)))?.toString();
+      return { storeId, isOurs: (owner ?? storeId) === id };
+    }),
+  );
+}
+
+export async function ownershipOf(core: Core): Promise<Ownership> {
+  const owners = await ownersOf(core);
+  const prefixes = owners.filter(({ isOurs }) => isOurs).map(({ storeId }) => payloadPrefix(storeId));
+  return { prefixes, isShared: prefixes.length < owners.length };
+}
+
+/** Makes this table the owner of every payload that it may name. The table that owned them stops sweeping them. */
+export async function takeOver(core: Core): Promise<void> {
+  const identity = await core.identity();
+  const bytes = Buffer.from(identity.id);
+  for (const { storeId, isOurs } of await ownersOf(core)) {
+    if (isOurs) continue;
+    await core.payloadStore.put(ownerKey(storeId), { bytes, md5: hash("md5", bytes, "hex") }, { algorithm: "AES256" });
+  }
+  await updateSetting<StoreIdentity>(core.records, IDENTITY_SETTING, (known = identity) => ({
+    ...known,
+    hasTakenOver: true,
+  }));
+}
+
+/** For a standing instruction, which must not take the payloads back from a table that takes over later. */
+export async function takeOverOnce(core: Core): Promise<void> {
+  await core.identity();
+  if (!(await readSetting<StoreIdentity>(core.records, IDENTITY_SETTING))?.hasTakenOver) await takeOver(core);
+}
+
+export const SHARED_PAYLOADS =
+  "This table is a copy of another, or has been replaced by one, so it leaves the payloads that they share alone. " +
+  "If the other table is out of use for good, run: sidenote check --take-over";

@@ -1,0 +1,112 @@
+// The sets that no client sees: those in the trash, and those that are hidden in their slot.
+import pMap from "p-map";
+import type { Binding } from "../annotations/binder.js";
+import { isDead } from "../annotations/verdicts.js";
+import type { Core } from "../core.js";
+import { type AnnotationSet, objectIdOf } from "../records/model.js";
+import { EVERY_NAME, type Page } from "../records/ports.js";
+import { destroy } from "./destroy.js";
+import { requireWholeTrash } from "./format-1.js";
+import { ownershipOf } from "./ownership.js";
+
+// What bounds the work of one page, however few sets are of the bucket.
+const MAX_SCANS = 50;
+const MAX_JUDGED = 300;
+const SETS_AT_ONCE = 16;
+
+export interface TrashEntry {
+  set: AnnotationSet;
+  /** Of the names that the caller may see. */
+  count: number;
+  reason: string;
+  /** The earliest that the sweep may destroy it. Undefined if it is kept, for want of proof. */
+  expires: number | undefined;
+}
+
+/** The annotation names that a caller may touch under a key, as prefixes. */
+export type NamesOf = (key: string) => readonly string[];
+
+export async function countNames({ records }: Core, set: AnnotationSet, prefixes: readonly string[]): Promise<number> {
+  if (prefixes.includes("")) return set.count;
+  const annotations = await records.listAnnotations(set, EVERY_NAME);
+  return annotations.filter(({ name }) => prefixes.some((prefix) => name.startsWith(prefix))).length;
+}
+
+/** Records are partitioned by a hash, so finding those of a bucket means reading them all. */
+export async function trashPage(
+  core: Core,
+  { bucket, prefix, namesOf }: { bucket: string; prefix: string; namesOf: NamesOf },
+  from: string | undefined,
+): Promise<Page<TrashEntry>> {
+  if (from === undefined) await requireWholeTrash(core);
+  const isAskedFor = (set: AnnotationSet): boolean =>
+    set.bucket === bucket && set.key.startsWith(prefix) && set.count > 0 && !set.erasing && namesOf(set.key).length > 0;
+  const sets: AnnotationSet[] = [];
+  let next = from;
+  for (let scans = 0; scans === 0 || (next !== undefined && scans < MAX_SCANS && sets.length < MAX_JUDGED); scans++) {
+    const page = await core.records.scanSets(next);
+    sets.push(...page.items.filter(isAskedFor));
+    next = page.next;
+  }
+
+  const entryFor = async (set: AnnotationSet): Promise<TrashEntry[]> => {
+    const verdict = await core.judge.askOrFail(set);
+    if (verdict.kind === "same") return [];
+    const count = await countNames(core, set, namesOf(set.key));
+    const expires = isDead(verdict) ? (set.deadSince ?? Date.now()) + core.graceMs : undefined;
+    return count > 0 ? [{ set, count, reason: verdict.reason, expires }] : [];
+  };
+  return { items: (await pMap(sets, entryFor, { concurrency: SETS_AT_ONCE })).flat(), next };
+}
+
+export interface Purged {
+  /** Annotations. */
+  erased: number;
+  /** The ids of the entries that were left, since they are alive again or the origin will not say. */
+  kept: string[];
+}
+
+/** Erases the named entries now, without the wait and without proof. Each is judged again, and a live one is left. */
+export async function purge(
+  core: Core,
+  { bucket, namesOf, requester }: { bucket: string; namesOf: NamesOf; requester: string },
+  entries: readonly { key: string; id: string }[],
+): Promise<Purged> {
+  const ownership = await ownershipOf(core);
+  const result: Purged = { erased: 0, kept: [] };
+  const erase = async ({ key, id }: { key: string; id: string }): Promise<void> => {
+    const set = (await core.records.setsOf(objectIdOf({ bucket, key }))).find((each) => each.id === id);
+    if (!set) return;
+    const verdict = await core.judge.askOrFail(set);
+    const mayBeLive = verdict.kind === "same" || ("error" in verdict && !set.trashId);
+    const destroyed =
+      !mayBeLive &&
+      (await destroy(core, set, { reason: verdict.reason, by: requester, ownership, namePrefixes: namesOf(key) }));
+    if (destroyed) result.erased += destroyed.annotations;
+    else result.kept.push(id);
+  };
+  await pMap(entries, erase, { concurrency: SETS_AT_ONCE });
+  return result;
+}
+
+/**
+ * The sets of a bound object that no client sees. A key may have thousands of versions with live sets, so unless
+ * `askAboutAll` is set, the origin is not asked about those that it made for other content.
+ */
+export async function unseenSets(
+  core: Core,
+  sets: readonly AnnotationSet[],
+  { parent, slot, set: own }: Binding,
+  { askAboutAll = false } = {},
+): Promise<AnnotationSet[]> {
+  const origin = core.origin.idOf(parent.bucket);
+  const isUnseen = async (set: AnnotationSet): Promise<boolean> => {
+    if (set.id === own?.id || set.count === 0 || set.erasing) return false;
+    if (set.trashId || set.version === slot.version) return true;
+    if (!askAboutAll && set.origin === origin && set.parentEtag !== parent.etag) return false;
+    const verdict = await core.judge.askOrFail(set);
+    return verdict.kind !== "same" && !("error" in verdict);
+  };
+  const unseen = await pMap(sets, isUnseen, { concurrency: SETS_AT_ONCE });
+  return sets.filter((_, index) => unseen[index]);
+}

@@ -1,0 +1,80 @@
+// A folder's databases describe each other and its files. Starting with one missing or foreign would orphan the rest.
+import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { parseJson } from "../core/common/validation.js";
+import { BLOB_FILE } from "../stores/embedded/blobs.js";
+import { peek } from "../stores/sqlite/database.js";
+
+const MANIFEST = "folder.json";
+
+const ID_QUERIES = {
+  "annotations.db": "SELECT json ->> 'id' FROM notes WHERE name = 'store'",
+  "objects.db": "SELECT id FROM store",
+};
+
+export type DatabaseFile = keyof typeof ID_QUERIES;
+
+/** The id of each database that the folder has had. */
+type Manifest = Partial<Record<DatabaseFile, unknown>>;
+
+/** The folder is not as it was left. The message says what to do. */
+export class WrongFolder extends Error {}
+
+function readManifest(folder: string): Manifest | undefined {
+  const path = join(folder, MANIFEST);
+  return existsSync(path) ? (parseJson(readFileSync(path, "utf8"), path) as Manifest) : undefined;
+}
+
+function idOf(folder: string, file: DatabaseFile): unknown {
+  return existsSync(join(folder, file)) ? peek(join(folder, file), ID_QUERIES[file])[0] : undefined;
+}
+
+/** Looks before anything is opened for writing, so that a refusal changes nothing. */
+export function requireOwnDatabases(folder: string, files: readonly DatabaseFile[]): void {
+  const manifest = readManifest(folder);
+  for (const file of files) {
+    const id = idOf(folder, file);
+    const expected = manifest?.[file];
+    const isOwn = expected === undefined ? fitsTheRest(folder, file, id, manifest) : id === expected;
+    if (isOwn) continue;
+    const fault = existsSync(join(folder, file)) ? "is not the one that belongs there" : "is missing";
+    const loss =
+      file === "objects.db"
+        ? "files in blobs/ that it does not name are then deleted after the grace period"
+        : "the annotations that were in the other are then not served";
+    throw new WrongFolder(
+      `${file} in ${folder} ${fault}. Put the folder's own back, with any -wal file. ` +
+        `To go on with the folder as it is, run sidenote serve --accept-folder once: ${loss}.`,
+    );
+  }
+}
+
+/** For a database that the manifest does not list: in a new folder, or one of format 1. */
+function fitsTheRest(folder: string, file: DatabaseFile, id: unknown, manifest: Manifest | undefined): boolean {
+  const has = (name: string): boolean => existsSync(join(folder, name));
+  // annotations.db is made first, so objects.db alone means that it has gone, or that --table was forgotten.
+  if (file === "annotations.db") return manifest !== undefined || !has("objects.db") || has(file);
+
+  if (id === undefined && has("blobs") && readdirSync(join(folder, "blobs")).some((name) => BLOB_FILE.test(name))) {
+    return idOf(folder, file) !== undefined;
+  }
+  if (!has("annotations.db")) return true;
+  const sql = "SELECT DISTINCT json ->> 'origin' AS origin FROM sets WHERE origin LIKE 'embedded:%'";
+  const origins = peek(join(folder, "annotations.db"), sql);
+  return origins.length === 0 || origins.includes(`embedded:${idOf(folder, file)}`);
+}
+
+export function recordDatabases(folder: string, files: readonly DatabaseFile[], { afresh = false } = {}): void {
+  let known: Manifest | undefined;
+  try {
+    known = readManifest(folder);
+  } catch (error) {
+    if (!afresh) throw error;
+  }
+  const ids = Object.fromEntries(files.map((file) => [file, idOf(folder, file)]));
+  const text = JSON.stringify({ ...known, ...ids });
+  if (text === JSON.stringify(known)) return;
+  const draft = join(folder, `${MANIFEST}.${process.pid}`);
+  writeFileSync(draft, `${text}\n`, { flush: true });
+  renameSync(draft, join(folder, MANIFEST));
+}

@@ -1,0 +1,100 @@
+// An S3 store in this process, reached over HTTP, that can be given bad habits.
+import { once } from "node:events";
+import type { AddressInfo } from "node:net";
+import { Keyring } from "../../core/auth/keys.js";
+import { type Core, createCore } from "../../core/core.js";
+import type { HttpHandler, HttpRequest, HttpResponse } from "../../core/http/message.js";
+import { createService, type RequestLog } from "../../core/service.js";
+import { createFront } from "../../server/http-front.js";
+import { EmbeddedOrigin } from "../../stores/embedded/origin.js";
+import { S3Origin } from "../../stores/s3/origin.js";
+import { Database } from "../../stores/sqlite/database.js";
+import { SqlitePayloads } from "../../stores/sqlite/payloads.js";
+import { SqliteRecords } from "../../stores/sqlite/records.js";
+import { ANNOTATION_MIGRATIONS } from "../../stores/sqlite/schema.js";
+import { CREDENTIALS, s3Client } from "./endpoint.js";
+import { onCleanUp, scratchFolder } from "./processes.js";
+
+export type Habit = (request: HttpRequest, passOn: () => Promise<HttpResponse>) => Promise<HttpResponse> | HttpResponse;
+
+export const WELL_BEHAVED: Habit = (_, passOn) => passOn();
+
+export const refusal = (status: number, code: string, message = code, headers = {}): HttpResponse => ({
+  status,
+  headers,
+  body: Buffer.from(`<Error><Code>${code}</Code><Message>${message}</Message></Error>`),
+});
+
+/** Gives every call on an object this answer. */
+export const answering =
+  (...answer: Parameters<typeof refusal>): Habit =>
+  ({ rawPath }, passOn) =>
+    /^\/[^/]+\/./.test(rawPath) ? refusal(...answer) : passOn();
+
+/** As a replica does, or a store that was restored from a backup. */
+export const shiftingDates =
+  (ms: number): Habit =>
+  async (_, passOn) => {
+    const response = await passOn();
+    const date = response.headers["last-modified"];
+    if (date) response.headers["last-modified"] = new Date(Date.parse(date) + ms).toUTCString();
+    return response;
+  };
+
+export function serviceOn(core: Core, log: (entry: RequestLog) => void = () => {}) {
+  const keyring = new Keyring(async () => ({
+    keys: [{ ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] }],
+  }));
+  return createService(core, { keyring, signedHosts: [], bucketAccess: () => "manage", log });
+}
+
+export async function listen(handler: HttpHandler) {
+  const front = createFront(handler, { idleTimeoutMs: 60_000 });
+  // Node's Date header ignores a test's clock, and the SDK would set its own by it.
+  front.server.prependListener("request", (_, response) => {
+    response.sendDate = false;
+  });
+  await once(front.server.listen(0, "127.0.0.1"), "listening");
+  onCleanUp(() => front.drain(0));
+  return { server: front.server, url: `http://127.0.0.1:${(front.server.address() as AddressInfo).port}` };
+}
+
+export function newEmbeddedOrigin() {
+  const origin = new EmbeddedOrigin(scratchFolder());
+  onCleanUp(() => origin.close());
+  return origin;
+}
+
+export async function startS3Store(embedded = newEmbeddedOrigin()) {
+  // It is never sent an annotation, so these stay empty.
+  const db = new Database(":memory:", ANNOTATION_MIGRATIONS);
+  onCleanUp(() => db.close());
+  const backends = { origin: embedded, records: new SqliteRecords(db), payloadStore: new SqlitePayloads(db, false) };
+  const service = serviceOn(createCore(backends, { warn() {}, logDestruction() {} }));
+  const originAt = (endpoint: string) => new S3Origin({ endpoint, credentials: { ...CREDENTIALS } });
+  const cutting = async (first: HttpHandler) => {
+    const { server, url } = await listen(async (request) => {
+      const response = await first(request);
+      server.closeAllConnections();
+      return response;
+    });
+    return originAt(url);
+  };
+
+  const store = {
+    embedded,
+    habit: WELL_BEHAVED,
+    /** A client that bypasses both Sidenote and the habit. */
+    direct: s3Client((await listen(service)).url, { credentials: { ...CREDENTIALS } }),
+    /** The store as an origin, at a port of its own. */
+    newOrigin: async () => originAt((await listen(async (call) => store.habit(call, () => service(call)))).url),
+    /** An origin at which every call meets this fault on the network. */
+    async failingOrigin(fault: string) {
+      if (fault === "throttled") return originAt((await listen(async () => refusal(503, "SlowDown"))).url);
+      return cutting(fault === "lost" ? service : async () => refusal(500, "InternalError"));
+    },
+  };
+  return store;
+}
+
+export type S3Store = Awaited<ReturnType<typeof startS3Store>>;
