@@ -2,6 +2,7 @@ import { defineConfig } from "vitest/config";
 
 const WIRE = "test/wire/**/*.test.ts";
 const INTEGRATION = "test/integration/**/*.test.ts";
+const REAL_STORES = "test/real-stores/**/*.test.ts";
 
 const project = (name: string, assembly: string, include: string[], exclude: string[] = []) => ({
   extends: true as const,
@@ -19,11 +20,13 @@ export default defineConfig({
     expect: { requireAssertions: true },
     projects: [
       // Needs only Node. The wire suite runs against `sidenote serve`.
-      project("node", "local", ["test/**/*.test.ts"], [INTEGRATION]),
+      project("node", "local", ["test/**/*.test.ts"], [INTEGRATION, REAL_STORES]),
       // These need the emulators. The wire suite runs against the bundled handler, and `--origin` in front of moto.
       project("lambda", "lambda", [WIRE]),
       project("origin", "origin", [WIRE]),
       project("integration", "lambda", [INTEGRATION]),
+      // `--origin` in front of the real store that scripts/test-stores.mjs has started.
+      project("store", "store", [WIRE, REAL_STORES]),
     ],
   },
 });

@@ -118,6 +118,8 @@ export interface RestoreResult {
   key: string;
   /** Annotation names. */
   restored: string[];
+  /** Present if the object also got back tags that Sidenote had kept for a store without them. */
+  tags?: true;
   /** How many were left because the object has a live annotation of the name. */
   shadowed: number;
   /** How many were left because they were made for other content. */

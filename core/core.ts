@@ -1,10 +1,13 @@
 import { Annotations } from "./annotations/annotations.js";
+import { Attributes } from "./annotations/attributes.js";
 import { Binder } from "./annotations/binder.js";
 import { Carrier } from "./annotations/carrier.js";
 import { writeWithEvent, writeWithoutEvent } from "./annotations/events.js";
+import { HabitBook } from "./annotations/habits.js";
 import { Judge } from "./annotations/judge.js";
 import { Lifecycle } from "./annotations/lifecycle.js";
 import { Payloads } from "./annotations/payloads.js";
+import { TagKeeper } from "./annotations/tag-keeper.js";
 import type { Identity } from "./objects/origin.js";
 import type { Backends } from "./records/ports.js";
 import { type StoreIdentity, storeIdentity } from "./records/settings.js";
@@ -40,6 +43,8 @@ export interface CoreOptions {
 export interface Core extends Backends, Pick<CoreOptions, "warn" | "logDestruction"> {
   graceMs: number;
   judge: Judge;
+  attributes: Attributes;
+  tags: TagKeeper;
   annotations: Annotations;
   payloads: Payloads;
   binder: Binder;
@@ -66,6 +71,9 @@ export function createCore(backends: Backends, options: CoreOptions): Core {
   const judge = new Judge(backends, binder);
   const annotations = new Annotations(backends, binder, payloads, write);
   const lifecycle = new Lifecycle(backends, binder, judge, options.warn);
+  const habits = new HabitBook(backends);
+  const attributes = new Attributes(backends.origin, annotations, lifecycle, habits);
+  const tags = new TagKeeper(backends, binder, annotations, attributes, habits);
   const { warn, logDestruction, graceMs = DEFAULT_GRACE_MS } = options;
   return {
     ...backends,
@@ -76,6 +84,8 @@ export function createCore(backends: Backends, options: CoreOptions): Core {
     indexes,
     identity,
     judge,
+    attributes,
+    tags,
     graceMs,
     warn,
     logDestruction,

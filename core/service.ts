@@ -45,7 +45,7 @@ export function createService(core: Core, options: ServiceOptions): HttpHandler 
     const entry: RequestLog = { requestId, method: http.method, sourceIp: http.sourceIp, status: 0, durationMs: 0 };
     let response: HttpResponse;
     try {
-      const request = await acceptRequest(http, options, entry);
+      const request = await acceptRequest(http, core, options, entry);
       response = await OPERATIONS[request.route.operation](request, core);
       requireSendable(response, options.maxResponseBytes);
     } catch (thrown) {
@@ -64,7 +64,12 @@ export function createService(core: Core, options: ServiceOptions): HttpHandler 
 }
 
 /** Verifies, routes and authorises, and records for the log what it learns on the way. */
-async function acceptRequest(http: HttpRequest, options: ServiceOptions, entry: RequestLog): Promise<S3Request> {
+async function acceptRequest(
+  http: HttpRequest,
+  { origin }: Core,
+  options: ServiceOptions,
+  entry: RequestLog,
+): Promise<S3Request> {
   const { method, sourceIp } = http;
   const path = percentDecode(http.rawPath);
   const query = parseQuery(http.rawQuery);
@@ -91,7 +96,7 @@ async function acceptRequest(http: HttpRequest, options: ServiceOptions, entry: 
     headers,
     body,
     requester,
-    permissions: new Permissions(accessKey.grants, options.bucketAccess),
+    permissions: new Permissions(accessKey.grants, options.bucketAccess, (name) => origin.isFaithful(name)),
     sourceIp,
   };
   authorise(request);

@@ -2,36 +2,11 @@
 // running ones to use instead. The command finds both, and the Python clients, in SIDENOTE_TEST_* variables.
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, openSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
+import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
+import { answers, freePort, startProgram } from "./loopback.mjs";
 import { goOffline } from "./offline.mjs";
 import { pythonEnvironment } from "./python.mjs";
-
-const START_TIMEOUT_MS = 60_000;
-const started = [];
-
-async function freePort() {
-  const server = createServer().listen(0, "127.0.0.1");
-  await once(server, "listening");
-  const { port } = server.address();
-  await new Promise((resolve) => server.close(resolve));
-  return String(port);
-}
-
-async function answers(url) {
-  for (const deadline = Date.now() + START_TIMEOUT_MS; Date.now() < deadline; await sleep(200)) {
-    if (
-      await fetch(url).then(
-        ({ ok }) => ok,
-        () => false,
-      )
-    )
-      return;
-  }
-  throw new Error(`No emulator answers at ${url}. One that was started here has its log in .cache.`);
-}
 
 async function emulator(variable, healthPath, program, settings) {
   let url = process.env[variable];
@@ -47,20 +22,12 @@ async function emulator(variable, healthPath, program, settings) {
     writeFileSync(`${scratch}/package.json`, '{"type":"commonjs"}');
     url = `http://127.0.0.1:${port}`;
     const { args = [], env: own } = settings(port);
-    const env = { ...process.env, ...own, TMPDIR: scratch, AWS_ENDPOINT_URL: url };
-    const log = openSync(`${dirname(bin)}/${program}.log`, "w");
-    const options = { env, stdio: ["ignore", log, log], detached: true };
-    started.push(spawn(`${bin}/${program}`, args, options));
+    const env = { ...own, TMPDIR: scratch, AWS_ENDPOINT_URL: url };
+    startProgram(`${bin}/${program}`, args, env, `${dirname(bin)}/${program}.log`);
   }
-  await answers(new URL(healthPath, url));
+  await answers(new URL(healthPath, url), ({ ok }) => ok);
   process.env[variable] = url;
 }
-
-// By process group, since MiniStack starts a process for each Lambda function.
-process.on("exit", () => {
-  for (const { pid, exitCode } of started) if (exitCode === null) process.kill(-pid, "SIGKILL");
-});
-for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
 
 goOffline();
 process.env.SIDENOTE_TEST_CLIENTS = pythonEnvironment("clients");

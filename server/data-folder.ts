@@ -56,6 +56,7 @@ function fitsTheRest(folder: string, file: DatabaseFile, id: unknown, manifest: 
   if (file === "annotations.db") return manifest !== undefined || !has("objects.db") || has(file);
 
   if (id === undefined && has("blobs") && readdirSync(join(folder, "blobs")).some((name) => BLOB_FILE.test(name))) {
+    // Look again: a server that started beside us may have made the database, and a file, in the meantime.
     return idOf(folder, file) !== undefined;
   }
   if (!has("annotations.db")) return true;

@@ -4,6 +4,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { AccessKey } from "../core/auth/grants.js";
 import { isLoopback } from "../core/common/loopback.js";
 import { type Core, type CoreOptions, createCore } from "../core/core.js";
+import type { S3Error } from "../core/http/errors.js";
+import { ownRequest } from "../core/objects/origin.js";
 import { fieldsByName } from "../core/search/declarations.js";
 import { createService, type RequestLog } from "../core/service.js";
 import { recordOrigins } from "../core/upkeep/last-origin.js";
@@ -14,6 +16,7 @@ import { openStores, type StoreOptions, type Stores } from "./stores.js";
 
 const DRAIN_TIMEOUT_MS = 30_000;
 const FIRST_SWEEP_AFTER_MS = 2000;
+const WAIT_FOR_ORIGIN_MS = 3000;
 const SWEEP_EVERY_MS = 15 * 60_000;
 
 export interface ServerOptions extends StoreOptions, FrontOptions, Omit<CoreOptions, "events"> {
@@ -55,6 +58,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       // Indexes are registered last, so that a server that fails to start does not change a running one's.
       await core.indexes.register();
       await recordOrigins(core);
+      if (origin !== undefined) await Promise.race([tryOrigin(core), sleep(WAIT_FOR_ORIGIN_MS, 0, { ref: false })]);
     } catch (error) {
       await front.drain(0);
       throw error;
@@ -78,6 +82,15 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
 function requireOtherOrigin(origin: string, ownUrl: string): void {
   if (origin.replace("//localhost:", "//127.0.0.1:") !== new URL(ownUrl).href) return;
   throw new Error(`The origin is this server itself, ${ownUrl}. Check --origin and AWS_ENDPOINT_URL.`);
+}
+
+/** The server starts all the same, since the origin may only be starting too. */
+async function tryOrigin({ origin, warn }: Core): Promise<void> {
+  await origin.answer(ownRequest("ListBuckets", { bucket: "", key: "" })).catch((error: S3Error) => {
+    // Credentials for one bucket may not list them all.
+    if (error.code !== "AccessDenied" && error.status !== 501)
+      warn(`The origin ${origin.idOf("")} cannot be used yet.`, error);
+  });
 }
 
 async function listen({ server }: Front, { host, port, tls }: ServerOptions): Promise<string> {

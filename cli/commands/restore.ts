@@ -15,6 +15,10 @@ interface Flags extends EndpointFlags {
   json?: boolean;
 }
 
+const NOTHING_HERE =
+  "A deleted object must be put back first. To take annotations from older versions, give the same address to --from.";
+const NOTHING_THERE = "If you expected some: --from takes the place of the address at the start of each key.";
+
 export function addRestore(program: Command): void {
   const command = program
     .command("restore")
@@ -64,6 +68,8 @@ function restore({ bucket, key }: Address, flags: Flags): Promise<void> {
     }
 
     tell(`${summary()}.`);
+    if (total.restored + total.shadowed + total.otherContent + total.failed === 0)
+      tell(from ? NOTHING_THERE : NOTHING_HERE);
     if (total.shadowed > 0) tell(`Left ${counted(total.shadowed, "annotation")} whose name is in use on the object.`);
     if (total.otherContent > 0) {
       tell(
@@ -78,5 +84,6 @@ async function print(result: RestoreResult): Promise<void> {
   for (const { name, code, message } of result.failed) {
     tell(`${[formatAddress(result), name].filter(Boolean).join(", ")}: ${code}: ${message}`);
   }
-  if (result.restored.length > 0) await emitLine(`${formatAddress(result)}  ${result.restored.join(" ")}`);
+  const names = [...result.restored, ...(result.tags ? ["(tags)"] : [])];
+  if (names.length > 0) await emitLine(`${formatAddress(result)}  ${names.join(" ")}`);
 }

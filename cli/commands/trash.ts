@@ -49,6 +49,9 @@ function trash(address: Address, flags: Flags): Promise<void> {
     if (entries.length === 0) return tell(`Nothing under ${formatAddress(address)} is in the trash or hidden.`);
     if (!purge) return;
 
+    const unproven = total(entries.filter(({ expires }) => expires === undefined));
+    if (unproven > 0)
+      tell(`${unproven} of these may belong to objects that still exist. See sidenote restore --dry-run.`);
     if (!yes) await confirm(entries);
     const { erased, kept } = await sidenote.purge(entries);
     tell(`Erased ${counted(erased, "annotation")}.`);
@@ -70,12 +73,10 @@ function row(entry: TrashEntry): string {
   return [String(count).padStart(4), reason.padEnd(15), until.padEnd(23), formatAddress(entry), ...version].join("  ");
 }
 
+const total = (entries: TrashEntry[]): number => entries.reduce((sum, { count }) => sum + count, 0);
+
 async function confirm(entries: TrashEntry[]): Promise<void> {
-  const total = (some: TrashEntry[]): number => some.reduce((sum, { count }) => sum + count, 0);
   const what = counted(total(entries), "annotation");
-  const unproven = total(entries.filter(({ expires }) => expires === undefined));
-  if (unproven > 0)
-    tell(`${unproven} of these may belong to objects that still exist. See sidenote restore --dry-run.`);
   if (!process.stdin.isTTY) throw new Failure(`Nothing was erased. To erase ${what} for good, add --yes.`, EXIT.usage);
 
   const terminal = createInterface({ input: process.stdin, output: process.stderr });

@@ -81,6 +81,7 @@ function summaryOf(report: CheckReport, problems: number): string[] {
     hidden > 0 &&
       `Hidden, though their objects may still exist: ${reasons.map(([reason, count]) => `${count} ${reason}`).join(", ")}. ` +
         "They are kept. If the origin is the right one, bring them back with: sidenote restore s3://BUCKET",
+    "date-changed" in report.hidden && "If the server runs with --identity content, give check that flag too.",
     inTrash > 0 &&
       "Those in the trash go after the grace period. See sidenote trash s3://BUCKET, and sidenote restore s3://BUCKET.",
     unconfirmed > 0 && "The origin did not say whether the unconfirmed are live. Check --origin and its credentials.",

@@ -4,6 +4,7 @@ import { explain } from "../explain.js";
 import { type Check, KnownLimit, type Patient } from "./check.js";
 import { OPERATION_CHECKS } from "./operations.js";
 import { Scratch } from "./scratch.js";
+import { STORE_CHECKS } from "./store.js";
 import { TRANSPORT_CHECKS } from "./transport.js";
 
 export interface Finding {
@@ -29,7 +30,7 @@ export async function* examine(
   interrupted: AbortSignal,
 ): AsyncGenerator<Finding> {
   const patient = { ...connection, scratch: new Scratch(store, address) };
-  for (const check of [...OPERATION_CHECKS, ...TRANSPORT_CHECKS]) {
+  for (const check of [...OPERATION_CHECKS, ...TRANSPORT_CHECKS, ...STORE_CHECKS]) {
     const finding = await make(check, patient);
     yield finding;
     if (interrupted.aborted || (check.isVital && finding.result === "fail")) break;

@@ -1,9 +1,20 @@
 // Whether the endpoint does its job at all.
+
+import { statusOf } from "../../client/errors.js";
+import type { ObjectAnnotations, SidenoteClient } from "../../client/index.js";
 import { MAX_PAYLOAD_BYTES } from "../../core/annotations/rules.js";
 import { annotationAddress, type Check, expectPayload, expectRefusal, expectSame, roundTrip, SAMPLE } from "./check.js";
-import { OBJECT_TEXT } from "./scratch.js";
+import { OBJECT_TEXT, type Scratch } from "./scratch.js";
 
 const SEE_THE_LOG = "Check the key's grants, then the server's log, which names any permission that it lacks.";
+
+const isAbsent = ({ name }: Error): boolean => name === "NoSuchKey" || name === "NoSuchBucket";
+
+/** Sidenote names the origin in every failure that comes from there. */
+const isAboutOrigin = (error: Error): boolean => /\borigin\b/.test(error.message) && statusOf(error) !== undefined;
+
+const absentIn = (sidenote: SidenoteClient, { address }: Scratch): ObjectAnnotations =>
+  sidenote.object({ bucket: address.bucket, key: `${address.key}absent` });
 
 export const OPERATION_CHECKS: Check[] = [
   {
@@ -15,13 +26,24 @@ export const OPERATION_CHECKS: Check[] = [
     isVital: true,
     async run({ sidenote, scratch }) {
       // The client makes sure that the endpoint has annotations before anything is written. The object need not exist.
-      const absent = sidenote.object({ bucket: scratch.address.bucket, key: `${scratch.address.key}absent` });
-      await absent.list().catch((error: Error) => {
-        // These come only after the signature has been accepted.
-        const isBeyondGrants = error.name === "AccessDenied" && /no grant|does not serve/.test(error.message);
-        if (error.name !== "NoSuchKey" && error.name !== "NoSuchBucket" && !isBeyondGrants) throw error;
-      });
+      await absentIn(sidenote, scratch)
+        .list()
+        .catch((error: Error) => {
+          // These come only after the signature has been accepted.
+          const isBeyondGrants = error.name === "AccessDenied" && /no grant|does not serve/.test(error.message);
+          if (!isAbsent(error) && !isBeyondGrants && !isAboutOrigin(error)) throw error;
+        });
     },
+  },
+  {
+    id: "origin",
+    title: "The endpoint reaches the store behind it",
+    remedy: "The fault is between the server and its origin, and not on the way to the server. Mend it there.",
+    isVital: true,
+    run: ({ sidenote, scratch }) =>
+      absentIn(sidenote, scratch)
+        .list()
+        .catch((error: Error) => (isAboutOrigin(error) ? Promise.reject(error) : undefined)),
   },
   {
     id: "scratch",

@@ -17,7 +17,7 @@ export class Scratch {
   readonly address: Address;
   private readonly needsBucket: boolean;
   private madeBucket = false;
-  private readonly written = new Map<string, string | undefined>();
+  private readonly written = new Map<string, Set<string | undefined>>();
 
   constructor(
     private readonly store: Connection,
@@ -29,7 +29,7 @@ export class Scratch {
   }
 
   /** The object of this name, written now unless it has been. */
-  async object(name: string): Promise<ScratchObject> {
+  async object(name: string, text = OBJECT_TEXT): Promise<ScratchObject> {
     const object = { Bucket: this.address.bucket, Key: this.address.key + name };
     if (this.written.has(object.Key)) return object;
     if (this.needsBucket && !this.madeBucket) {
@@ -37,14 +37,18 @@ export class Scratch {
       this.madeBucket = true;
     }
     try {
-      const { VersionId } = await this.store.s3.putObject({ ...object, Body: OBJECT_TEXT });
-      this.written.set(object.Key, VersionId);
+      this.wrote(object, await this.store.s3.putObject({ ...object, Body: text }));
       return object;
     } catch (error) {
       // If the answer was lost, the object may be there.
-      if (!wasRefused(error) && "$metadata" in (error as Error)) this.written.set(object.Key, undefined);
-      throw explain(error, this.store.endpoint);
+      if (!wasRefused(error) && "$metadata" in (error as Error)) this.wrote(object, {});
+      throw Object.assign(explain(error, this.store.endpoint), { cause: error });
     }
+  }
+
+  /** For a version that a check has written by other means. */
+  wrote({ Key }: ScratchObject, { VersionId }: { VersionId?: string }): void {
+    this.written.set(Key, (this.written.get(Key) ?? new Set()).add(VersionId === "null" ? undefined : VersionId));
   }
 
   /** What the object holds now, according to the store that it was written to. */
@@ -60,7 +64,9 @@ export class Scratch {
   async remove(): Promise<void> {
     const { s3, endpoint } = this.store;
     const Bucket = this.address.bucket;
-    const deletes = Array.from(this.written, ([Key, VersionId]) => s3.deleteObject({ Bucket, Key, VersionId }));
+    const deletes = [...this.written].flatMap(([Key, versions]) =>
+      Array.from(versions, (VersionId) => s3.deleteObject({ Bucket, Key, VersionId })),
+    );
     try {
       for (const result of await Promise.allSettled(deletes)) if (result.status === "rejected") throw result.reason;
       if (this.madeBucket) await s3.deleteBucket({ Bucket });

@@ -4,7 +4,7 @@ import { createHash } from "node:crypto";
 import { Readable } from "node:stream";
 import { GetObjectAnnotationCommand, HeadObjectCommand, PutObjectAnnotationCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
-import { isNamed } from "../../client/errors.js";
+import { isNamed, statusOf } from "../../client/errors.js";
 import { addHeaders, onAnswer } from "../../client/requests.js";
 import {
   annotationAddress,
@@ -84,9 +84,23 @@ export const TRANSPORT_CHECKS: Check[] = [
   },
   {
     id: "dot-segments",
-    title: "Keys with // and .. are left as they are",
-    remedy: "Turn off path normalisation in any proxy. If the platform or the origin does it, avoid such keys.",
-    run: (patient) => tryKeys(patient, "a//b", "a/../c"),
+    title: "Keys with // and .. are left as they are, or refused",
+    remedy: "Turn off path normalisation in any proxy. If the platform does it, avoid such keys.",
+    async run(patient) {
+      const { scratch } = patient;
+      const neighbour = await scratch.object("c", "Another object.");
+      for (const key of ["a//b", "a/../c"]) {
+        await tryKeys(patient, key).catch((error: Error) => {
+          // A 403 is not such a refusal: it is how a signature fails when a proxy has changed the path.
+          if (statusOf(error.cause) !== 400) throw error;
+        });
+      }
+      if ((await scratch.text(neighbour)) !== OBJECT_TEXT) return;
+      throw new KnownLimit(
+        "The store takes a/../c for c. Sidenote keeps such keys within each grant and bucket, but two keys can name " +
+          "one object, so avoid them.",
+      );
+    },
   },
   {
     id: "key-characters",

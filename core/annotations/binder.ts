@@ -237,12 +237,13 @@ export class Binder {
 }
 
 /** The set is the parent's, and there is nothing to write before it is used. */
-export function isReady({ incarnation, carry, deadSince }: AnnotationSet, parent: Parent): boolean {
-  return incarnation === parent.incarnation && !carry && deadSince === undefined;
+export function isReady({ incarnation, carry, deadSince, restoredTo }: AnnotationSet, parent: Parent): boolean {
+  return incarnation === parent.incarnation && !carry && deadSince === undefined && !restoredTo;
 }
 
-function livingOn(set: AnnotationSet, parent: Parent): AnnotationSet {
-  return { ...set, ...identityOf(parent), deadSince: undefined, revision: newId() };
+/** The set, as that of this parent. */
+export function livingOn(set: AnnotationSet, parent: Parent): AnnotationSet {
+  return { ...set, ...identityOf(parent), deadSince: undefined, restoredTo: undefined, revision: newId() };
 }
 
 /** Whether the object, as it is now, could be the result of this interrupted copy onto its own key. */

@@ -2,10 +2,10 @@ import { once } from "../common/once.js";
 import { hasCode } from "../http/errors.js";
 import type { ObjectRef } from "../http/target.js";
 import { cannotBeAnnotated, NULL_VERSION, OWN_CALL } from "../objects/origin.js";
-import { type AnnotationSet, MAX_ANNOTATIONS } from "../records/model.js";
+import { type AnnotationSet, isEmpty, MAX_ANNOTATIONS } from "../records/model.js";
 import { type Backends, EVERY_NAME } from "../records/ports.js";
 import type { Binder, Binding } from "./binder.js";
-import { doubt, hasSameContent, mayPass, SAME, type Verdict, verdictOn } from "./verdicts.js";
+import { doubt, hasSameContent, isTransient, SAME, type Verdict, verdictOn } from "./verdicts.js";
 
 /** With MAX_ANNOTATIONS, this bounds what one object keeps without proof. */
 const MAX_KEPT_SETS = 100;
@@ -37,15 +37,16 @@ export class Judge {
       if ("parent" in now && hasSameContent(set, now.parent)) verdict = doubt("version-changed");
       if ("error" in now && !cannotBeAnnotated(now.error)) verdict = verdictOn(set, now, set.origin);
     }
-    const isBounded = set.trashId !== undefined || versionIsGone || set.count === 0;
+    const isBounded = set.trashId !== undefined || versionIsGone || isEmpty(set);
     const isInDoubt = verdict.kind === "unknown" && !("error" in verdict);
-    return isInDoubt && isBounded && (await this.isSpare(set)) ? { kind: "replaced", reason: "superseded" } : verdict;
+    if (isInDoubt && isBounded && (await this.isSpare(set))) return { kind: "replaced", reason: "superseded" };
+    return isInDoubt && set.restoredTo ? doubt("restored") : verdict;
   }
 
   /** The same, but a failure that may pass is thrown. A refusal by the origin is still a verdict of `unknown`. */
   async askOrFail(set: AnnotationSet): Promise<Verdict> {
     const verdict = await this.ask(set);
-    if ("error" in verdict && mayPass(verdict.error)) throw verdict.error;
+    if ("error" in verdict && isTransient(verdict.error)) throw verdict.error;
     return verdict;
   }
 
@@ -61,17 +62,18 @@ export class Judge {
     return this.binder.bind(object, OWN_CALL).catch((error: unknown) => ({ error }));
   }
 
-  /** Whether newer sets of the object have every name of this one for the same content, or leave no room for it. */
+  /** Whether newer sets of the object have every name of this one for the same content, or reach the bound on what is kept. */
   private async isSpare(set: AnnotationSet): Promise<boolean> {
     const { records } = this.backends;
     const newer = (await records.setsOf(set.objectId)).filter(
-      (other) => (other.createdAt ?? 0) > (set.createdAt ?? 0) && other.deadSince === undefined && other.count > 0,
+      (other) => (other.createdAt ?? 0) > (set.createdAt ?? 0) && other.deadSince === undefined && !isEmpty(other),
     );
     const alike = newer.filter(({ origin, parentEtag }) => origin === set.origin && parentEtag === set.parentEtag);
     const rivals = set.trashId ? newer.filter(({ trashId }) => trashId) : alike;
     const kept = rivals.reduce((sum, { count }) => sum + count, 0);
     if (rivals.length >= MAX_KEPT_SETS || kept >= MAX_ANNOTATIONS) return true;
 
+    if (set.tags && !alike.some(({ tags }) => tags)) return false;
     const onlyHere = new Set((await records.listAnnotations(set, EVERY_NAME)).map(({ name }) => name));
     for (const other of alike) {
       if (onlyHere.size === 0) break;

@@ -13,16 +13,16 @@ import {
 import type { Mark } from "../records/marks.js";
 import { type AnnotationSet, type Carry, objectIdOf, type PendingCopy } from "../records/model.js";
 import type { Backends, Departure } from "../records/ports.js";
-import type { Binder, Binding, OwnCopy } from "./binder.js";
+import { type Binder, type Binding, livingOn, type OwnCopy } from "./binder.js";
 import type { Judge } from "./judge.js";
-import { isDead } from "./verdicts.js";
+import { hasSameContent, isDead } from "./verdicts.js";
 
 const LONGEST_COPY_MS = 15 * 60_000;
 const CLOCK_SKEW_MS = 15 * 60_000;
 
 const markOfCopy = (copy: PendingCopy): Mark => ({ kind: "copy", copy, since: copy.notAfter - LONGEST_COPY_MS });
 
-/** The set that an overwrite may take from its object. */
+/** The set that an overwrite or a delete may take from its object. */
 export interface AtRisk {
   set: AnnotationSet;
   /** Whether clients could see it just before. */
@@ -48,15 +48,13 @@ export class Lifecycle {
       if (!ontoItself) await Promise.all(pending.map((copy) => records.removePendingCopy(copy)));
       set = await records.getSet(slot);
     }
-    if (!set) return undefined;
-    const wasLive = (await this.judge.askOrFail(set)).kind === "same";
-    // A write to this origin says nothing about a set that was made on another.
-    return wasLive || this.isFromThisOrigin(set) ? { set, wasLive } : undefined;
+    return set && this.atRisk(set);
   }
 
   /** Sends the old set to the trash. The same bytes in the same second would otherwise pass for the old object. */
   async afterOverwrite(atRisk: AtRisk | undefined, written: { versionId?: string }): Promise<void> {
-    if (!atRisk || versionOf(written) !== NULL_VERSION) return;
+    if (!atRisk) return;
+    if (versionOf(written) !== NULL_VERSION) return this.afterCovering(atRisk);
     // If the set was hidden already, this write did not take it from its object, and may even have put that back.
     const departure = atRisk.wasLive ? this.removedBy("overwritten", atRisk.set) : undefined;
     await this.backends.records.update(atRisk.set, [], ({ set }) =>
@@ -64,23 +62,25 @@ export class Lifecycle {
     );
   }
 
-  /** Returns the id of a set that this origin has the object of, though it was made under another address. */
-  async beforeDelete(object: ObjectRef): Promise<string | undefined> {
-    const [set] = await Promise.all([this.setOf(object), this.finishPendingCopies(object)]);
-    if (!set || this.isFromThisOrigin(set)) return undefined;
-    return (await this.judge.askOrFail(set)).kind === "same" ? set.id : undefined;
+  async beforeDelete(object: ObjectRef): Promise<AtRisk | undefined> {
+    await this.finishPendingCopies(object);
+    const set = await this.backends.records.getSet({ objectId: objectIdOf(object), version: versionOf(object) });
+    return set && this.atRisk(set);
   }
 
   /** Never fails the delete: the annotations of an object that is gone are out of sight, and the sweep finds them. */
-  async afterDelete(object: ObjectRef, recognisedSetId: string | undefined): Promise<void> {
+  async afterDelete(atRisk: AtRisk | undefined): Promise<void> {
+    const { origin, records } = this.backends;
     try {
-      const seen = await this.setOf(object);
-      if (!seen || !(this.isFromThisOrigin(seen) || seen.id === recognisedSetId)) return;
-      const departure = this.removedBy("deleted", seen);
+      const seen = atRisk && (await records.getSet(atRisk.set));
+      if (!atRisk || seen?.id !== atRisk.set.id) return;
       // The delete may only have added a marker, or have been refused for this key alone.
-      const verdict = await this.judge.askOrFail({ ...seen, origin: this.backends.origin.idOf(seen.bucket) });
-      if (!isDead(verdict) && !(verdict.kind === "unknown" && verdict.reason === "version-changed")) return;
-      await this.backends.records.update(seen, [], ({ set }) =>
+      const verdict = await this.judge.askOrFail({ ...seen, origin: origin.idOf(seen.bucket) });
+      const doubt = verdict.kind === "unknown" ? verdict.reason : undefined;
+      if (doubt === "date-changed") await this.afterCovering(atRisk);
+      if (!isDead(verdict) && doubt !== "version-changed") return;
+      const departure = this.removedBy("deleted", seen);
+      await records.update(seen, [], ({ set }) =>
         set?.revision === seen.revision ? { set: undefined, departure, writes: [] } : undefined,
       );
     } catch (error) {
@@ -88,19 +88,38 @@ export class Lifecycle {
     }
   }
 
+  /**
+   * For a set that was live just before a call of ours that changed no bytes: if only the date of its `null` version
+   * has moved, the set follows. Returns that version as it is now.
+   */
+  async followDate(live: AnnotationSet): Promise<Parent | undefined> {
+    const { bucket, key } = live;
+    const { parent, superseded } = (await this.bindIfPresent({ bucket, key, versionId: NULL_VERSION })) ?? {};
+    if (parent && superseded?.id === live.id && hasSameContent(superseded, parent)) {
+      await this.backends.records.update(live, [], ({ set }) =>
+        set?.revision === superseded.revision ? { set: livingOn(set, parent), writes: [] } : undefined,
+      );
+    }
+    return parent;
+  }
+
+  /** Some stores date the `null` version afresh when a newer version or a delete marker covers it. */
+  private async afterCovering({ set, wasLive }: AtRisk): Promise<void> {
+    if (wasLive && set.version === NULL_VERSION && !this.backends.origin.isFaithful(set.bucket))
+      await this.followDate(set);
+  }
+
+  private async atRisk(set: AnnotationSet): Promise<AtRisk | undefined> {
+    const wasLive = (await this.judge.askOrFail(set)).kind === "same";
+    // A write to this origin says nothing about a set that was made on another.
+    return wasLive || set.origin === this.backends.origin.idOf(set.bucket) ? { set, wasLive } : undefined;
+  }
+
   /** Call this before an overwrite or a delete: an interrupted copy is recognised only while its result is current. */
   private async finishPendingCopies({ bucket, key }: ObjectRef): Promise<PendingCopy[]> {
     const pending = await this.backends.records.pendingCopies(objectIdOf({ bucket, key }));
     if (pending.length > 0) await this.bindIfPresent({ bucket, key });
     return pending;
-  }
-
-  private setOf(object: ObjectRef): Promise<AnnotationSet | undefined> {
-    return this.backends.records.getSet({ objectId: objectIdOf(object), version: versionOf(object) });
-  }
-
-  private isFromThisOrigin({ origin, bucket }: AnnotationSet): boolean {
-    return origin === this.backends.origin.idOf(bucket);
   }
 
   private removedBy(by: "deleted" | "overwritten", { bucket }: AnnotationSet): Departure {

@@ -22,7 +22,14 @@ export type Verdict =
   | { kind: "unknown"; reason: "no-answer"; error: unknown };
 
 type Doubt =
-  "date-changed" | "etag-changed" | "version-changed" | "other-origin" | "no-bucket" | "sse-c" | "object-back";
+  | "date-changed"
+  | "etag-changed"
+  | "version-changed"
+  | "other-origin"
+  | "no-bucket"
+  | "sse-c"
+  | "object-back"
+  | "restored";
 
 /** What the origin said when it was asked for the set's version. */
 export type Sighting = { parent: Parent } | { error: unknown };
@@ -34,8 +41,8 @@ export const doubt = (reason: Doubt): Verdict => ({ kind: "unknown", reason });
 
 const noAnswer = (error: unknown): Verdict => ({ kind: "unknown", reason: "no-answer", error });
 
-/** A failure, as against a refusal. */
-export const mayPass = (error: unknown): boolean => !(error instanceof S3Error && error.status < 500);
+/** A 5xx or a fault of the network, which another try may not meet. A 4xx is the origin's considered answer. */
+export const isTransient = (error: unknown): boolean => !(error instanceof S3Error && error.status < 500);
 
 /** Only these two verdicts can lead to destruction. */
 export const isDead = ({ kind }: Verdict): boolean => kind === "gone" || kind === "replaced";
@@ -58,7 +65,7 @@ export function belongsTo(set: AnnotationSet | undefined, parent: Parent, identi
 
 /** For a set that no client sees. `origin` is the id of the origin that was asked. */
 export function verdictOn(set: AnnotationSet, sighting: Sighting, origin: string): Verdict {
-  if ("error" in sighting && mayPass(sighting.error)) return noAnswer(sighting.error);
+  if ("error" in sighting && isTransient(sighting.error)) return noAnswer(sighting.error);
   if (set.removal) return verdictOnRemoved(set, set.removal, sighting);
   if (set.origin !== origin) return doubt("other-origin");
   if ("error" in sighting) return verdictOnRefusal(set, sighting.error);
@@ -67,7 +74,8 @@ export function verdictOn(set: AnnotationSet, sighting: Sighting, origin: string
   if (set.incarnation === parent.incarnation) return doubt("object-back");
   if (hasSameContent(set, parent)) return doubt("date-changed");
   const sizeDiffers = (sizeOf(set) ?? parent.size) !== parent.size;
-  const md5Differs = !set.opaqueEtag && !set.parentEtag.includes("-") && etagIsMd5(parent);
+  // A set of format 1 does not say whether its ETag was an MD5.
+  const md5Differs = set.parentSize !== undefined && !set.opaqueEtag && etagIsMd5(parent);
   return sizeDiffers || md5Differs ? REPLACED : doubt("etag-changed");
 }
 

@@ -17,11 +17,31 @@ function actionsOf(grant: Grant): ReadonlySet<Action> {
   return actions;
 }
 
+/** As a careless store might read a key: decoded once more, with either slash, and without empty segments. */
+const segmentsOf = (key: string): string[] =>
+  key
+    .replace(/%2e/gi, ".")
+    .split(/[/\\]|%2f|%5c/i)
+    .filter((segment) => segment !== "" && segment !== ".");
+
+/** Whether resolving the key's dot segments would, at any point, go back over a segment of the prefix. */
+function climbsOutOf(prefix: string, key: string): boolean {
+  if (!/(\.|%2e){2}/i.test(key)) return false;
+  const floor = segmentsOf(prefix).length;
+  let depth = 0;
+  return segmentsOf(key).some((segment) => {
+    depth += segment === ".." ? -1 : 1;
+    return segment === ".." && depth < floor;
+  });
+}
+
 /** What one caller may do: its grants, within what the deployment may do in each bucket. */
 export class Permissions {
   constructor(
     private readonly grants: readonly Grant[],
     private readonly bucketAccess: BucketAccess,
+    /** Whether the bucket's store is known to take `..` in a key for two dots. */
+    private readonly takesKeysLiterally: (bucket: string) => boolean,
   ) {}
 
   allows(action: Action, resource: Resource): boolean {
@@ -39,6 +59,8 @@ export class Permissions {
   }
 
   private refusal(action: Action, resource: Resource): string | undefined {
+    if (this.mayLeave("", resource))
+      return "The key's .. segments lead out of the bucket, and the origin may follow them.";
     if (this.covering(action, resource).length === 0) return `The key has no grant for ${action} on this resource.`;
     if (resource.bucket === undefined) return undefined;
     const level = this.bucketAccess(resource.bucket);
@@ -47,12 +69,17 @@ export class Permissions {
     return `This endpoint is not set up for ${action} in the bucket. Send that request to the bucket itself.`;
   }
 
+  private mayLeave(prefix: string, { bucket = "", key = "" }: Resource): boolean {
+    return climbsOutOf(prefix, key) && !this.takesKeysLiterally(bucket);
+  }
+
   private covering(action: Action, { bucket, key, name }: Resource): Grant[] {
     return this.grants.filter(
       (grant) =>
         actionsOf(grant).has(action) &&
         (bucket === undefined || grant.buckets.includes("*") || grant.buckets.includes(bucket)) &&
         (key === undefined || key.startsWith(grant.keyPrefix ?? "")) &&
+        !this.mayLeave(grant.keyPrefix ?? "", { bucket, key }) &&
         (name === undefined || name.startsWith(grant.namePrefix ?? "")),
     );
   }

@@ -33,8 +33,6 @@ export interface CheckedBody {
   chunks: Iterable<Buffer> | AsyncIterable<Buffer>;
   /** The checksum that the client sent or announced. */
   algorithm: ChecksumAlgorithm | undefined;
-  /** What the headers say of the bytes, in base64. */
-  claimed: { checksum?: string; md5?: string };
   /** Undefined until `chunks` has ended. */
   digests: Digests | undefined;
 }
@@ -128,7 +126,6 @@ export function checkBody({ headers, body }: Sent, limit: number): CheckedBody {
   const checked: CheckedBody = {
     chunks: verify(),
     algorithm: claim?.algorithm,
-    claimed: { checksum: claim?.value, md5: contentMd5 },
     digests: undefined,
   };
   return checked;

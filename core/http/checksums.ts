@@ -77,9 +77,6 @@ export async function computeChecksum(algorithm: ChecksumAlgorithm, bytes: Uint8
   return { algorithm, value: hasher.digest().toString("base64") };
 }
 
-/** In base64. */
-export const digestLength = (algorithm: ChecksumAlgorithm): number => Math.ceil(ALGORITHMS[algorithm].bytes / 3) * 4;
-
 export function isDigestOf(algorithm: ChecksumAlgorithm, base64: string): boolean {
   const bytes = Buffer.from(base64, "base64");
   return bytes.length === ALGORITHMS[algorithm].bytes && bytes.toString("base64") === base64;

@@ -71,6 +71,8 @@ export interface ErrorDetails {
   headers?: Headers;
   /** For a code that an origin gave, which the catalogue may lack. */
   status?: number;
+  /** The origin gave a status and no code. */
+  isGuess?: boolean;
   /** For the log. A client never sees it. */
   cause?: unknown;
 }

@@ -5,7 +5,7 @@ import type { S3Request } from "../routing/request.js";
 import type { OriginRequest } from "./origin.js";
 
 const MAX_OBJECT_BYTES = 5 * 1024 ** 3;
-/** Up to this size, which is all that Lambda takes, a body is verified before any back end hears of it. */
+/** Up to this size, which is all that Lambda takes, a body is verified in memory. A larger one is the origin's to hold. */
 const VERIFY_FIRST_BYTES = 6 * 1024 ** 2;
 
 export async function objectBody(request: S3Request): Promise<NonNullable<OriginRequest["body"]>> {

@@ -1,23 +1,28 @@
-import { percentDecode } from "../http/target.js";
-import type { Origin, PayerAndOwner } from "./origin.js";
+import { hasCode, S3Error } from "../http/errors.js";
+import type { Headers } from "../http/message.js";
+import { type ObjectRef, percentDecode } from "../http/target.js";
+import { pick } from "./headers.js";
+import {
+  type Origin,
+  ownRequest,
+  PAYER_AND_OWNER_HEADERS,
+  type PayerAndOwner,
+  payerAndOwnerHeaders,
+} from "./origin.js";
 import { answerXml } from "./results.js";
 
 /** One page of the keys of a bucket's current objects, in order. */
 export async function listKeys(
   origin: Origin,
   { bucket, prefix, after, limit }: { bucket: string; prefix: string; after?: string; limit: number },
-  { requesterPays, expectedOwner }: PayerAndOwner,
+  payerAndOwner: PayerAndOwner,
 ): Promise<{ keys: string[]; hasMore: boolean }> {
   // XML cannot carry every key, so they are asked for URL-encoded. Not every store obliges.
-  const query = new Map(Object.entries({ "list-type": "2", "encoding-type": "url", prefix, "max-keys": `${limit}` }));
-  if (after !== undefined) query.set("start-after", after);
-  const headers = {
-    "x-amz-request-payer": requesterPays ? "requester" : undefined,
-    "x-amz-expected-bucket-owner": expectedOwner,
-  };
-  for (;;) {
-    const object = { bucket, key: "" };
-    const page = answerXml(await origin.answer({ operation: "ListObjectsV2", method: "GET", object, query, headers }));
+  const asked = { "list-type": "2", "encoding-type": "url", prefix, "max-keys": `${limit}`, "start-after": after };
+  for (let token: string | undefined; ; ) {
+    const parameters = { ...asked, "continuation-token": token };
+    const request = ownRequest("ListObjectsV2", { bucket, key: "" }, payerAndOwnerHeaders(payerAndOwner), parameters);
+    const page = answerXml(await origin.answer(request));
     const isEncoded = page.optional("EncodingType")?.text === "url";
     const keys = page.all("Contents").map((node) => {
       const key = node.required("Key").text;
@@ -26,12 +31,33 @@ export async function listKeys(
     const hasMore = page.optional("IsTruncated")?.text === "true";
     if (keys.length > 0 || !hasMore) return { keys, hasMore };
     // Among many delete markers S3 may give a page with no key to go on from.
-    query.set("continuation-token", page.required("NextContinuationToken").text);
+    token = page.required("NextContinuationToken").text;
   }
 }
 
 export async function listBucketNames(origin: Origin): Promise<string[]> {
-  const call = { method: "GET", object: { bucket: "", key: "" }, query: new Map(), headers: {} };
-  const buckets = answerXml(await origin.answer({ operation: "ListBuckets", ...call })).optional("Buckets");
+  const buckets = answerXml(await origin.answer(ownRequest("ListBuckets", { bucket: "", key: "" }))).optional(
+    "Buckets",
+  );
   return (buckets?.all("Bucket") ?? []).map((node) => node.required("Name").text);
+}
+
+/** Whether a multipart upload has been completed or aborted. False if the origin will not say. */
+export async function isUploadOver(
+  origin: Origin,
+  { bucket, key }: ObjectRef,
+  uploadId: string,
+  headers: Headers,
+): Promise<boolean> {
+  try {
+    await origin.answer(
+      ownRequest("ListParts", { bucket, key }, pick(headers, PAYER_AND_OWNER_HEADERS), { uploadId, "max-parts": "1" }),
+    );
+    return false;
+  } catch (error) {
+    if (hasCode(error, "NoSuchUpload", "NoSuchBucket")) return true;
+    // The right to complete an upload does not bring the right to list its parts, and some stores cannot.
+    if (error instanceof S3Error && (error.status < 500 || error.status === 501)) return false;
+    throw error;
+  }
 }

@@ -2,7 +2,7 @@ import type { CheckedBody } from "../http/body.js";
 import { hasCode, S3Error } from "../http/errors.js";
 import type { Headers, HttpResponse } from "../http/message.js";
 import type { ObjectRef, Query } from "../http/target.js";
-import type { OperationName } from "../routing/routes.js";
+import { type OperationName, ROUTES } from "../routing/routes.js";
 
 /** The version id of an object that was written while versioning was off or suspended. */
 export const NULL_VERSION = "null";
@@ -43,7 +43,7 @@ export interface Parent {
 
 /** The caller's Requester Pays and expected-owner headers, which the origin checks. */
 export interface PayerAndOwner {
-  requesterPays?: boolean;
+  requesterPays?: boolean | "if-needed";
   expectedOwner?: string;
 }
 
@@ -69,6 +69,9 @@ export interface Origin {
   /** Tells origins apart, so that clean-up never asks one origin about objects that another holds. */
   idOf(bucket: string): string;
 
+  /** Whether it is known to behave as S3 does: to have tags, keep dates still and take keys literally. */
+  isFaithful(bucket: string): boolean;
+
   /**
    * Throws `NoSuchBucket`, `NoSuchKey` or `NoSuchVersion` only on the origin's definite word, `MethodNotAllowed` for a
    * delete marker named by version, and `CustomerKeyError` for an SSE-C object.
@@ -77,6 +80,30 @@ export interface Origin {
 
   /** Throws a refusal. Below status 500 it means that nothing changed. Only GetObject answers with a stream. */
   answer(request: OriginRequest): Promise<HttpResponse>;
+}
+
+export const PAYER_AND_OWNER_HEADERS = ["x-amz-request-payer", "x-amz-expected-bucket-owner"];
+
+export function payerAndOwnerHeaders({ requesterPays, expectedOwner }: PayerAndOwner): Headers {
+  return {
+    "x-amz-request-payer": requesterPays ? "requester" : undefined,
+    "x-amz-expected-bucket-owner": expectedOwner,
+  };
+}
+
+/** A request that Sidenote makes up itself. Its method and its sub-resource come from the route table. */
+export function ownRequest(
+  operation: ObjectOperation,
+  object: ObjectRef,
+  headers: Headers = {},
+  parameters: Record<string, string | undefined> = {},
+): OriginRequest {
+  const [method = "", , subResource] = ROUTES.find((route) => route.operation === operation)?.on.split(/[ ?]/) ?? [];
+  const query = new Map<string, string>(subResource ? [[subResource, ""]] : []);
+  for (const [name, value] of Object.entries({ versionId: object.versionId, ...parameters })) {
+    if (value !== undefined) query.set(name, value);
+  }
+  return { operation, method, object, query, headers };
 }
 
 export const versionOf = ({ versionId }: { versionId?: string }): string => versionId ?? NULL_VERSION;
@@ -96,7 +123,7 @@ export const IDENTITIES = ["date", "content"] as const;
 export type Identity = (typeof IDENTITIES)[number];
 
 /** For a call that Sidenote makes for itself, with no client whose headers it could pass on. */
-export const OWN_CALL: PayerAndOwner = { requesterPays: true };
+export const OWN_CALL: PayerAndOwner = { requesterPays: "if-needed" };
 
 export function isGone(error: unknown): boolean {
   return hasCode(error, "NoSuchBucket", "NoSuchKey", "NoSuchVersion");

@@ -9,14 +9,22 @@ import { formatCopySource, type ObjectRef } from "../http/target.js";
 import { forOrigin, payerAndOwnerOf, SOURCE_CONDITIONS, SOURCE_OWNER } from "../objects/forwarding.js";
 import { directive } from "../objects/headers.js";
 import { authorisedCopySource, newObjectHeaders } from "../objects/new-object.js";
-import { CustomerKeyError, NULL_VERSION, type OriginRequest, type Parent } from "../objects/origin.js";
+import {
+  CustomerKeyError,
+  NULL_VERSION,
+  type OriginRequest,
+  type Parent,
+  payerAndOwnerHeaders,
+} from "../objects/origin.js";
 import { resultEtag, writtenVersion } from "../objects/results.js";
+import type { Tag } from "../objects/tags.js";
 import type { AnnotationSet, Carry, PendingCopy } from "../records/model.js";
 import { EVERY_NAME } from "../records/ports.js";
 import type { S3Request } from "../routing/request.js";
 import { causeOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
 import { endReplaced } from "./overwrite.js";
+import { tagResult, withheldTags } from "./tagging.js";
 
 type Annotated = Binding & { set: AnnotationSet };
 
@@ -38,6 +46,7 @@ export const copyObject: Operation = async (request, core) => {
     },
   });
 
+  const tags = await tagsToFollow(request, source, call, core);
   const from = annotationDirective === "EXCLUDE" ? undefined : await annotatedSource(request, source, core);
   const carry = from && (await plannedCarry(request, source, from.set, core));
   const ontoItself = from && carry && isSameKey(source, target);
@@ -50,7 +59,8 @@ export const copyObject: Operation = async (request, core) => {
     response = await origin.answer({ ...call, headers: { ...call.headers, ...pin } });
   } catch (error) {
     // After a 5xx or a time-out the copy may still have been made, so its pending record must stay.
-    if (pending && error instanceof S3Error && error.status < 500) await lifecycle.forgetCopy(pending);
+    if (pending && error instanceof S3Error && (error.status < 500 || error.status === 501))
+      await lifecycle.forgetCopy(pending);
     if (!pin || !hasCode(error, "PreconditionFailed")) throw error;
     // Either our pin or the caller's own condition failed. If the source has not changed, it was the caller's.
     const now = await lifecycle.bindIfPresent(source, payerAndOwnerOf(request, SOURCE_OWNER));
@@ -63,6 +73,7 @@ export const copyObject: Operation = async (request, core) => {
   const result = { ...target, ...writtenVersion(response) };
   if (carry) await lifecycle.afterCopy(result, payerAndOwnerOf(request), { carry, etag: resultEtag(response) });
   if (pending) await lifecycle.forgetCopy(pending);
+  if (tags) await tagResult(request, response, resultEtag(response), tags, core);
   return response;
 };
 
@@ -73,6 +84,25 @@ const hasAny = (headers: Headers, names: string[]): boolean => names.some((name)
 
 const asksForCustomerKey = ({ headers }: S3Request): boolean =>
   headers["x-amz-server-side-encryption-customer-algorithm"] !== undefined;
+
+/** The tags that the result must be given afterwards, where the origin is not known to see to that itself. */
+async function tagsToFollow(
+  request: S3Request,
+  source: ObjectRef,
+  { headers }: OriginRequest,
+  core: Core,
+): Promise<Tag[] | undefined> {
+  if (await core.tags.goWithWrites(request.object.bucket)) return undefined;
+  const replaces = headers["x-amz-tagging-directive"] === "REPLACE";
+  const given = await withheldTags(headers, request.object.bucket, core);
+  headers["x-amz-tagging-directive"] = undefined;
+  if (replaces) return given ?? [];
+  const own = await core.tags.own({
+    object: source,
+    headers: payerAndOwnerHeaders(payerAndOwnerOf(request, SOURCE_OWNER)),
+  });
+  return own?.length ? own : undefined;
+}
 
 /** The source and its set, if there is anything to carry. */
 async function annotatedSource(request: S3Request, source: ObjectRef, core: Core): Promise<Annotated | undefined> {

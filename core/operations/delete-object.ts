@@ -4,8 +4,8 @@ import type { Operation } from "./operation.js";
 export const deleteObject: Operation = async (request, { origin, lifecycle }) => {
   const { object } = request;
   const call = forOrigin(request, { headers: bypassHeader(bypassesGovernance(request, object)) });
-  const recognised = await lifecycle.beforeDelete(object);
+  const atRisk = await lifecycle.beforeDelete(object);
   const response = await origin.answer(call);
-  await lifecycle.afterDelete(object, recognised);
+  await lifecycle.afterDelete(atRisk);
   return response;
 };

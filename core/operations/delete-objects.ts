@@ -32,9 +32,9 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
   // The origin gets our own writing of the entries, so it cannot read a key that we did not authorise.
   const xml = xmlDocument("Delete", { Object: allowed.map(({ node }) => node.content()), Quiet: quiet });
   const call = forOrigin(request, { xml, headers: bypassHeader(bypassesAll(request, allowed)) });
-  const recognised = await pMap(allowed, ({ object }) => lifecycle.beforeDelete(object), { concurrency: KEYS_AT_ONCE });
+  const atRisk = await pMap(allowed, ({ object }) => lifecycle.beforeDelete(object), { concurrency: KEYS_AT_ONCE });
   const response = await origin.answer(call);
-  await pMap(allowed, ({ object }, index) => lifecycle.afterDelete(object, recognised[index]), {
+  await pMap(atRisk, (each) => lifecycle.afterDelete(each), {
     concurrency: KEYS_AT_ONCE,
   });
   // Not every store knows how to be quiet.

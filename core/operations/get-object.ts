@@ -1,3 +1,4 @@
+import { isTransient } from "../annotations/verdicts.js";
 import { invalidArgument } from "../http/errors.js";
 import { forOrigin } from "../objects/forwarding.js";
 import { withPresentableMetadata } from "../objects/metadata.js";
@@ -5,11 +6,16 @@ import type { S3Request } from "../routing/request.js";
 import type { Operation } from "./operation.js";
 
 /** HeadObject too. */
-export const getObject: Operation = async (request, { origin }) => {
+export const getObject: Operation = async (request, { origin, tags }) => {
   requireUsableOverrides(request);
-  const response = await origin.answer(forOrigin(request));
-  const headers = withPresentableMetadata(response.headers);
   const { permissions, object } = request;
+  const call = forOrigin(request);
+  // If the origin refuses to describe the object, it refuses the read too, and has the better error.
+  const counted = permissions.allows("s3:GetObjectTagging", object) ? tags.own(call) : undefined;
+  const own = await counted?.catch((error: unknown) => (isTransient(error) ? Promise.reject(error) : undefined));
+  const response = await origin.answer(call);
+  const headers = withPresentableMetadata(response.headers);
+  if (own) headers["x-amz-tagging-count"] = String(own.length);
 
   // The origin showed these to us. As in S3, the caller sees them only with a grant of its own.
   if (!permissions.allows("s3:GetObjectRetention", object)) {

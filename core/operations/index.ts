@@ -17,8 +17,8 @@ import { purgeTrash } from "./purge-trash.js";
 import { putSetting } from "./put-configuration.js";
 import { putObject } from "./put-object.js";
 import { putObjectAnnotation } from "./put-object-annotation.js";
-import { putObjectTagging } from "./put-object-tagging.js";
 import { restoreAnnotations } from "./restore-annotations.js";
+import { deleteObjectTagging, getObjectTagging, putObjectTagging } from "./tagging.js";
 
 /** A call with no body, and no bearing on annotations. */
 const passOn: Operation = (request, { origin }) => origin.answer(forOrigin(request));
@@ -34,8 +34,8 @@ export const OPERATIONS: Record<OperationName, Operation> = {
   RestoreAnnotations: restoreAnnotations,
 
   PutObjectTagging: putObjectTagging,
-  GetObjectTagging: passOn,
-  DeleteObjectTagging: passOn,
+  GetObjectTagging: getObjectTagging,
+  DeleteObjectTagging: deleteObjectTagging,
 
   PutObject: putObject,
   CopyObject: copyObject,

@@ -67,7 +67,9 @@ export const listObjectAnnotations: Operation = async (request, core) => {
 
 /** The annotations that left the object, other than by a delete or an overwrite through Sidenote. */
 async function hiddenOn(core: Core, binding: Binding, prefixes: string[]): Promise<number> {
-  const sets = (await core.records.setsOf(binding.slot.objectId)).filter(({ removal }) => !removal);
+  const sets = (await core.records.setsOf(binding.slot.objectId)).filter(
+    ({ removal, restoredTo }) => !removal && !restoredTo,
+  );
   const counts = await pMap(await unseenSets(core, sets, binding), (set) => countNames(core, set, prefixes));
   return counts.reduce((sum, count) => sum + count, 0);
 }

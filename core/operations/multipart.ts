@@ -4,8 +4,10 @@ import { objectBody } from "../objects/bodies.js";
 import { forOrigin } from "../objects/forwarding.js";
 import { authorisedCopySource, newObjectHeaders } from "../objects/new-object.js";
 import { MAX_PARTS } from "../objects/origin.js";
+import { answerXml } from "../objects/results.js";
 import type { S3Request } from "../routing/request.js";
 import type { Operation } from "./operation.js";
+import { withheldTags } from "./tagging.js";
 
 /** A store that routes by parameter would take a call that lacks one for PutObject or DeleteObject. */
 export function requireUploadNamed({ query, method }: S3Request): void {
@@ -15,8 +17,14 @@ export function requireUploadNamed({ query, method }: S3Request): void {
   }
 }
 
-export const createMultipartUpload: Operation = (request, { origin }) =>
-  origin.answer(forOrigin(request, { headers: newObjectHeaders(request) }));
+export const createMultipartUpload: Operation = async (request, core) => {
+  const { object } = request;
+  const call = forOrigin(request, { headers: newObjectHeaders(request) });
+  const tags = await withheldTags(call.headers, object.bucket, core);
+  const response = await core.origin.answer(call);
+  if (tags) await core.tags.holdForUpload(object, answerXml(response).required("UploadId").text, tags);
+  return response;
+};
 
 export const uploadPart: Operation = async (request, { origin }) => {
   requireUploadNamed(request);

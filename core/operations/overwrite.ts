@@ -3,7 +3,7 @@ import type { Core } from "../core.js";
 import { S3Error } from "../http/errors.js";
 import type { HttpResponse } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
-import { NULL_VERSION, type Origin, OWN_CALL, versionOf } from "../objects/origin.js";
+import { type Origin, OWN_CALL, type Parent } from "../objects/origin.js";
 import { writtenVersion } from "../objects/results.js";
 
 /**
@@ -17,17 +17,18 @@ export async function endReplaced(
   response: HttpResponse,
   { origin, lifecycle }: Core,
 ): Promise<void> {
-  const written = writtenVersion(response);
-  const survives = ended && written.versionId === undefined && !(await isNullCurrent(object, origin));
-  if (!survives) await lifecycle.afterOverwrite(ended, written);
+  if (!ended) return;
+  const named = writtenVersion(response);
+  const written = named.versionId === undefined ? await describeResult(object, origin) : named;
+  if (written) await lifecycle.afterOverwrite(ended, written);
 }
 
-async function isNullCurrent(object: ObjectRef, origin: Origin): Promise<boolean> {
+export async function describeResult(object: ObjectRef, origin: Origin): Promise<Parent | undefined> {
   try {
-    return versionOf(await origin.describe(object, OWN_CALL)) === NULL_VERSION;
+    return await origin.describe(object, OWN_CALL);
   } catch (error) {
     // Deleted since, or under SSE-C. If the set's object is gone, the identity rule hides the set.
-    if (error instanceof S3Error && error.status < 500) return false;
+    if (error instanceof S3Error && error.status < 500) return undefined;
     throw error;
   }
 }

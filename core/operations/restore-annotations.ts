@@ -9,6 +9,7 @@ import { requireUnlocked } from "../objects/locks.js";
 import type { S3Request } from "../routing/request.js";
 import { openPosition, sealPosition } from "../search/tokens.js";
 import { requireWholeTrash } from "../upkeep/format-1.js";
+import { ownershipOf } from "../upkeep/ownership.js";
 import { type Restored, restoreObject } from "../upkeep/restore.js";
 import { causeOf } from "./annotation-request.js";
 import { jsonResponse, namesAllowed } from "./bucket-request.js";
@@ -21,10 +22,10 @@ const MAX_PAGE_MS = 10_000;
 const OBJECTS_AT_ONCE = 4;
 
 export const restoreAnnotations: Operation = async (request, core) => {
-  const { query, action } = request;
+  const { query, action, permissions } = request;
   const { bucket } = request.object;
   const prefix = query.get("prefix") ?? "";
-  const from = sourceOf(request, prefix);
+  const from = sourceOf(request);
   const match = directive({ match: query.get("match") }, "match", ["content", "key"]) ?? "content";
   const dryRun = directive({ "dry-run": query.get("dry-run") }, "dry-run", ["true", "false"]) === "true";
   const token = query.get("continuation-token");
@@ -35,7 +36,10 @@ export const restoreAnnotations: Operation = async (request, core) => {
   if (token === undefined) await requireWholeTrash(core);
   const payerAndOwner = payerAndOwnerOf(request);
   const range = { bucket, prefix, after: after || undefined, limit: MAX_KEYS };
-  const { keys, hasMore } = await listKeys(core.origin, range, payerAndOwner);
+  const [{ keys, hasMore }, ownership] = await Promise.all([
+    listKeys(core.origin, range, payerAndOwner),
+    ownershipOf(core),
+  ]);
 
   const deadline = Date.now() + MAX_PAGE_MS;
   const objects: Omit<Restored, "finished">[] = [];
@@ -45,12 +49,17 @@ export const restoreAnnotations: Operation = async (request, core) => {
     // The first key is always begun, so that every page gets somewhere.
     if (index > 0 && isFull()) return "left";
     const target = { bucket, key };
-    const source = { bucket: from.bucket, key: from.key + key.slice(prefix.length) };
-    const namePrefixes = namesAllowed(request, needsOf(action, source, target));
+    const source = from && { bucket: from.bucket, key: from.key + key.slice(prefix.length) };
+    const needs = needsOf(action, source, target);
+    const namePrefixes = namesAllowed(request, needs);
     if (namePrefixes.length === 0) return "not granted";
     let begun = 0;
     const result = await restoreObject(core, {
-      ...{ target, source, match, dryRun, namePrefixes, payerAndOwner, cause: causeOf(request) },
+      ...{ target, from: source, match, dryRun, namePrefixes, payerAndOwner, ownership, cause: causeOf(request) },
+      olderNamePrefixes: namesAllowed(request, [...needs, ["s3:GetObjectVersionAnnotation", source ?? target]]),
+      mayTag:
+        permissions.allows("s3:PutObjectTagging", target) &&
+        permissions.allows("s3:GetObjectTagging", source ?? target),
       checkParent: (parent) => requireUnlocked(parent, bypassesGovernance(request, target)),
       shouldStop: () => begun++ > 0 && Date.now() > deadline,
     });
@@ -67,7 +76,8 @@ export const restoreAnnotations: Operation = async (request, core) => {
     const { finished: _, ...report } = outcome;
     if (isUnbroken) examined++;
     // A key beyond the token is met again on the next page. Until then, only what was written to it is reported.
-    if (isUnbroken && report.restored.length + report.failed.length + report.shadowed + report.otherContent > 0) {
+    const count = report.restored.length + report.failed.length + report.shadowed + report.otherContent;
+    if (isUnbroken && (count > 0 || report.tags)) {
       objects.push(report);
     } else if (!dryRun && report.restored.length > 0) {
       objects.push({ ...report, failed: [], shadowed: 0, otherContent: 0 });
@@ -78,24 +88,21 @@ export const restoreAnnotations: Operation = async (request, core) => {
   return jsonResponse({ objects, examined, nextContinuationToken });
 };
 
-/** Another key's annotations become readable on the target, so taking them needs the right to read them. */
-function needsOf(action: Action, source: ObjectRef, target: ObjectRef): [Action, ObjectRef][] {
-  const hasMoved = source.bucket !== target.bucket || source.key !== target.key;
-  const onSource: Action[] = hasMoved ? [action, "s3:GetObjectAnnotation"] : [];
-  return [
+/** What is taken from another key becomes readable on the target, so taking it needs the right to read it. */
+function needsOf(action: Action, from: ObjectRef | undefined, target: ObjectRef): [Action, ObjectRef][] {
+  const needs: [Action, ObjectRef][] = [
     [action, target],
     ["s3:PutObjectAnnotation", target],
-    ...onSource.map((each): [Action, ObjectRef] => [each, source]),
   ];
+  return from ? [...needs, [action, from], ["s3:GetObjectAnnotation", from]] : needs;
 }
 
 /** The bucket and the key prefix that take the place of the request's own. */
-function sourceOf({ query, object, permissions, action }: S3Request, prefix: string): ObjectRef {
-  const from = query.get("from");
-  if (from === "") throw invalidArgument("from", from, "from must be a bucket, or bucket/prefix.");
-  const target = { bucket: object.bucket, key: prefix };
-  const source = from === undefined ? target : splitPath(`/${from}`);
+function sourceOf({ query, object, permissions, action }: S3Request): ObjectRef | undefined {
+  const text = query.get("from");
+  if (text === "") throw invalidArgument("from", text, "from must be a bucket, or bucket/prefix.");
+  const from = text === undefined ? undefined : splitPath(`/${text}`);
   // Without this, a key that lacks an action altogether would be told that there is nothing to restore.
-  for (const [needed, { bucket }] of needsOf(action, source, target)) permissions.require(needed, { bucket });
-  return source;
+  for (const [needed, { bucket }] of needsOf(action, from, object)) permissions.require(needed, { bucket });
+  return from;
 }

@@ -5,6 +5,7 @@ export type Mark = { since: number } & (
   | { kind: "set"; set: Slot & SetAddress }
   | { kind: "payloads"; id: string; objectId: string; keys: string[] }
   | { kind: "copy"; copy: PendingCopy }
+  | { kind: "upload"; id: string; bucket: string; key: string; uploadId: string }
   | { kind: "format-1"; id: string; mark: Format1Mark }
 );
 
@@ -14,20 +15,20 @@ export type Format1Mark = { since: number } & (
   | { kind: "copy"; copy: PendingCopy }
 );
 
-const MARK_PREFIXES = { set: "S#", payloads: "P#", copy: "C#" } as const;
+const prefixOf = (kind: Mark["kind"]): string => `${kind.toUpperCase()}#`;
 const sortableTime = (epochMs: number): string => String(Math.max(0, Math.floor(epochMs))).padStart(15, "0");
 
 /** Marks of a kind sort by age, so that a sweep reads only those that are due. */
 export function markId(mark: Mark): string {
   if (mark.kind === "format-1") return mark.id;
   const subject = mark.kind === "set" ? mark.set.id : mark.kind === "copy" ? mark.copy.id : mark.id;
-  return `${MARK_PREFIXES[mark.kind]}${sortableTime(mark.since)}#${subject}`;
+  return `${prefixOf(mark.kind)}${sortableTime(mark.since)}#${subject}`;
 }
 
 /** Inclusive bounds on the ids of the marks of one kind that were made by a time. Format 1's begin in lower case. */
 export function markBounds(kind: Mark["kind"], madeBy: number): [from: string, to: string] {
   if (kind === "format-1") return ["a", "~"];
-  return [MARK_PREFIXES[kind], `${MARK_PREFIXES[kind]}${madeBy === Infinity ? "" : sortableTime(madeBy)}~`];
+  return [prefixOf(kind), `${prefixOf(kind)}${madeBy === Infinity ? "" : sortableTime(madeBy)}~`];
 }
 
 export function markFrom(id: string, json: string): Mark {

@@ -1,6 +1,7 @@
 import { digestOf, newId } from "../common/ids.js";
 import type { Checksum, ChecksumAlgorithm } from "../http/checksums.js";
 import { type Encryption, etagIsMd5, type Parent, versionOf } from "../objects/origin.js";
+import type { Tag } from "../objects/tags.js";
 
 /** The stored format. docs/format.md describes it, and test/fixtures holds a sample that must always open. */
 export const FORMAT = 2;
@@ -33,8 +34,9 @@ export interface AnnotationSet extends Slot, SetAddress {
   origin: string;
   incarnation: string;
   parentEtag: string;
-  /** Format 1 has neither this nor the next two. */
+  /** Format 1 has neither this nor the next three. */
   parentSize?: number;
+  parentModified?: number;
   /** The parent's ETag was not the MD5 of its bytes, so the same bytes may have another. */
   opaqueEtag?: boolean;
   /** Epoch milliseconds. */
@@ -50,8 +52,12 @@ export interface AnnotationSet extends Slot, SetAddress {
   failedCopy?: string;
   /** Work that whoever meets the set finishes before using it. */
   carry?: Carry;
+  /** The object's tags, if its origin cannot keep them. They are no annotations, and are not counted. */
+  tags?: Tag[];
   /** When the set was first judged gone or replaced. Any sign of life clears this, and so starts the wait afresh. */
   deadSince?: number;
+  /** Of a hidden version: the incarnation to which a restore has copied all of it. */
+  restoredTo?: string;
   /** In the trash: a delete or an overwrite through Sidenote took the set from its object, at this time. */
   removal?: { by: "deleted" | "overwritten"; at: number };
   /** In the trash: its destruction has begun, and some of its records may be gone. */
@@ -131,6 +137,8 @@ export interface Write {
 
 export const objectIdOf = ({ bucket, key }: { bucket: string; key: string }): string => digestOf(`${bucket}/${key}`);
 
+export const isEmpty = ({ count, tags }: AnnotationSet): boolean => count === 0 && !tags;
+
 export function slotOf(parent: Parent): Slot {
   return { objectId: objectIdOf(parent), version: versionOf(parent) };
 }
@@ -138,9 +146,15 @@ export function slotOf(parent: Parent): Slot {
 /** What a set remembers of the incarnation that it is for. */
 export function identityOf(
   parent: Parent,
-): Pick<AnnotationSet, "incarnation" | "parentEtag" | "parentSize" | "opaqueEtag"> {
-  const { incarnation, etag, size } = parent;
-  return { incarnation, parentEtag: etag, parentSize: size, opaqueEtag: etagIsMd5(parent) ? undefined : true };
+): Pick<AnnotationSet, "incarnation" | "parentEtag" | "parentSize" | "parentModified" | "opaqueEtag"> {
+  const { incarnation, etag, size, lastModified: parentModified } = parent;
+  return {
+    incarnation,
+    parentEtag: etag,
+    parentSize: size,
+    parentModified,
+    opaqueEtag: etagIsMd5(parent) ? undefined : true,
+  };
 }
 
 export function emptySet(parent: Parent, origin: string): AnnotationSet {

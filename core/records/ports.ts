@@ -71,6 +71,7 @@ export interface Records {
   getSetting(name: string): Promise<string | undefined>;
   /** Writes only if the setting still reads `expected`, and says whether it did. */
   swapSetting(name: string, expected: string | undefined, text: string): Promise<boolean>;
+  removeSetting(name: string): Promise<void>;
 
   /** Those in the trash too. */
   scanSets(cursor?: string): Promise<Page<AnnotationSet>>;
@@ -128,4 +129,12 @@ export function displacement(
   if (!before || before.trashId || before.id === after?.id) return {};
   const trashed = { ...before, ...departure, trashId: before.id, carry: undefined, revision: newId() };
   return { trashed, mark: trashed.deadSince === undefined ? undefined : markOf(trashed, trashed.deadSince) };
+}
+
+/** Changes facts about a set. False if it has changed since it was read. */
+export async function amendSet(records: Records, seen: AnnotationSet, facts: Partial<AnnotationSet>): Promise<boolean> {
+  const change = await records.update(seen, [], ({ set }) =>
+    set?.revision === seen.revision ? { set: { ...set, ...facts, revision: newId() }, writes: [] } : undefined,
+  );
+  return change !== undefined;
 }

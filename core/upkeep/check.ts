@@ -75,7 +75,7 @@ function tally(report: CheckReport, set: AnnotationSet, verdict: Verdict, count:
     report.objects++;
     report.annotations += count;
   }
-  if (verdict.kind === "same" || count === 0) return;
+  if (verdict.kind === "same" || verdict.reason === "restored" || count === 0) return;
   if (isDead(verdict)) report.inTrash += count;
   else if ("error" in verdict) report.unconfirmed += count;
   else report.hidden[verdict.reason] = (report.hidden[verdict.reason] ?? 0) + count;

@@ -9,13 +9,13 @@ import type { Ownership } from "./ownership.js";
 const PAYLOADS_AT_ONCE = 8;
 
 export interface Warrant {
-  /** The judge's reason. */
+  /** The judge's reason, or `restored` for the trash's copy of what is live again. */
   reason: string;
-  /** `sweep`, or the caller who asked for a purge. */
+  /** `sweep`, or the caller who asked for a purge or a restore. */
   by: string;
   ownership: Ownership;
-  /** Only the annotations whose name begins with one of these. By default, the whole set. */
-  namePrefixes?: readonly string[];
+  /** By default, the whole set. */
+  only?: readonly Annotation[];
 }
 
 export interface Destroyed {
@@ -25,12 +25,13 @@ export interface Destroyed {
 
 /** Undefined if the set has changed since it was judged, in which case nothing has been done. */
 export async function destroy(core: Core, judged: AnnotationSet, warrant: Warrant): Promise<Destroyed | undefined> {
-  const { namePrefixes = [""], reason, by, ownership } = warrant;
-  const gone = await (namePrefixes.includes("") ? eraseSet(core, judged) : eraseNames(core, judged, namePrefixes));
+  const { only, reason, by, ownership } = warrant;
+  const gone = await (only ? eraseRecords(core, judged, only) : eraseSet(core, judged));
   if (!gone) return undefined;
   const { bucket, key, version: versionId } = judged;
-  if (gone.length > 0)
+  if (gone.length > 0 || (judged.tags && !only)) {
     core.logDestruction({ what: "annotations", bucket, key, versionId, count: gone.length, reason, by });
+  }
   // If this is cut short, the payloads are left unnamed, and the sweep finds them.
   const keys = gone.flatMap(({ payload }) => (typeof payload === "string" ? payload : []));
   return { annotations: gone.length, payloads: await deletePayloads(core, keys, ownership) };
@@ -63,21 +64,19 @@ async function eraseSet({ records }: Core, judged: AnnotationSet): Promise<Annot
   return annotations;
 }
 
-async function eraseNames(core: Core, judged: AnnotationSet, prefixes: readonly string[]): Promise<Annotation[]> {
+async function eraseRecords(
+  { records }: Core,
+  judged: AnnotationSet,
+  only: readonly Annotation[],
+): Promise<Annotation[]> {
   const gone: Annotation[] = [];
-  for (const annotation of await core.records.listAnnotations(judged, EVERY_NAME)) {
-    const isNamed = prefixes.some((prefix) => annotation.name.startsWith(prefix));
-    if (isNamed && (await removeRecord(core, judged, annotation))) gone.push(annotation);
+  for (const before of only) {
+    const change = await records.update(judged, [before.name], ({ set, annotations }) =>
+      set?.revision === judged.revision && annotations.get(before.name)?.revision === before.revision
+        ? { set: { ...set, count: set.count - 1 }, writes: [{ before, after: undefined }] }
+        : undefined,
+    );
+    if (change) gone.push(before);
   }
   return gone;
-}
-
-/** Takes one record out of a set that no client sees. False if either has changed since it was read. */
-export async function removeRecord({ records }: Core, judged: AnnotationSet, before: Annotation): Promise<boolean> {
-  const change = await records.update(judged, [before.name], ({ set, annotations }) =>
-    set?.revision === judged.revision && annotations.get(before.name)?.revision === before.revision
-      ? { set: { ...set, count: set.count - 1 }, writes: [{ before, after: undefined }] }
-      : undefined,
-  );
-  return change !== undefined;
 }

@@ -44,7 +44,7 @@ export async function takeOver(core: Core): Promise<void> {
   }));
 }
 
-/** For a standing instruction, which must not take the payloads back from a table that takes over later. */
+/** For a deployment's setting, which is read at every run. Acting once lets another table take over from it later. */
 export async function takeOverOnce(core: Core): Promise<void> {
   await core.identity();
   if (!(await readSetting<StoreIdentity>(core.records, IDENTITY_SETTING))?.hasTakenOver) await takeOver(core);

@@ -1,30 +1,25 @@
 import pMap from "p-map";
 import type { WriteTarget } from "../annotations/annotations.js";
-import type { Binding } from "../annotations/binder.js";
 import { DamagedPayload } from "../annotations/payloads.js";
-import { hasSameContent } from "../annotations/verdicts.js";
+import { tagsIn } from "../annotations/tag-keeper.js";
+import { isTransient } from "../annotations/verdicts.js";
 import { compareUtf8 } from "../common/encoding.js";
 import type { Core } from "../core.js";
 import { S3Error } from "../http/errors.js";
-import type { ObjectRef } from "../http/target.js";
-import { cannotBeAnnotated, type Parent, type PayerAndOwner } from "../objects/origin.js";
-import { type Annotation, type AnnotationSet, type Cause, MAX_ANNOTATIONS, objectIdOf } from "../records/model.js";
-import { EVERY_NAME } from "../records/ports.js";
-import { removeRecord } from "./destroy.js";
-import { unseenSets } from "./trash.js";
+import { type Parent, payerAndOwnerHeaders } from "../objects/origin.js";
+import { type AnnotationSet, type Cause, MAX_ANNOTATIONS, objectIdOf } from "../records/model.js";
+import { amendSet } from "../records/ports.js";
+import { destroy } from "./destroy.js";
+import type { Ownership } from "./ownership.js";
+import { type Candidate, type Plan, planFor, type Wanted } from "./restore-plan.js";
 
 const NAMES_AT_ONCE = 4;
 
-export interface Restoration {
-  target: ObjectRef;
-  /** The target's own key, unless the object has moved. */
-  source: ObjectRef;
-  match: "content" | "key";
+export interface Restoration extends Wanted {
   dryRun: boolean;
-  /** The names that the caller may restore from the source to the target. */
-  namePrefixes: readonly string[];
-  payerAndOwner: PayerAndOwner;
+  mayTag: boolean;
   cause: Cause;
+  ownership: Ownership;
   /** Throws if the parent may not be written to. */
   checkParent(parent: Parent): void;
   /** Asked before each annotation. What is left is for another call. */
@@ -34,6 +29,8 @@ export interface Restoration {
 export interface Restored {
   key: string;
   restored: string[];
+  /** Whether the object got back tags that Sidenote had kept. */
+  tags?: true;
   /** Annotations that were left because the object has a live one of the name, with another payload. */
   shadowed: number;
   /** Annotations that were left because they were made for other content. */
@@ -41,11 +38,6 @@ export interface Restored {
   failed: { name?: string; code: string; message: string }[];
   /** False if it was told to stop. */
   finished: boolean;
-}
-
-interface Candidate {
-  set: AnnotationSet;
-  annotation: Annotation;
 }
 
 /** Gives one current object, name by name, the latest annotation that has left it and that it lacks. */
@@ -58,20 +50,22 @@ export async function restoreObject(core: Core, job: Restoration): Promise<Resto
     failed: [],
     finished: true,
   };
-  const noting = (name?: string) => (error: unknown) => {
-    // A failure that may pass fails the whole call, which is safe to repeat.
-    if (!(error instanceof S3Error && (error.status < 500 || error instanceof DamagedPayload))) throw error;
-    result.failed.push({ name, code: error.code, message: error.message });
+  const reporting = (name?: string) => (error: unknown) => {
+    // A transient failure fails the whole call, which is safe to repeat.
+    if (isTransient(error) && !(error instanceof DamagedPayload)) throw error;
+    const { code, message } = error as S3Error;
+    result.failed.push({ name, code, message });
   };
-  const plan = await planFor(core, job).catch(noting());
+  const plan = await planFor(core, job).catch(reporting());
   if (!plan) return result;
-  const { parent, live, latest, otherNames } = plan;
-  result.otherContent = [...otherNames].filter((name) => !latest.has(name) && !live.has(name)).length;
+  const { parent, live } = plan;
+  result.otherContent = plan.otherContent;
 
   let room = MAX_ANNOTATIONS - live.size;
-  const restoreName = async ([name, candidate]: [string, Candidate]): Promise<void> => {
+  const done: Candidate[] = [];
+  const restoreName = async ([name, [latest, ...older]]: [string, Candidate[]]): Promise<void> => {
     const present = live.get(name);
-    if (present && present.etag !== candidate.annotation.etag) {
+    if (!latest || (present && present.etag !== latest.annotation.etag)) {
       result.shadowed++;
       return;
     }
@@ -81,58 +75,21 @@ export async function restoreObject(core: Core, job: Restoration): Promise<Resto
       job.checkParent(parent);
       core.payloadStore.requireSupport(parent.encryption);
       if (room-- <= 0) throw new S3Error("AnnotationLimitExceeded");
-      if (!job.dryRun && !(await put(core, job, parent, candidate))) return;
+      if (!job.dryRun && !(await put(core, job, parent, latest))) return;
       result.restored.push(name);
     }
-    if (!job.dryRun) await forget(core, job, candidate);
+    done.push(...older.filter(({ set }) => set.parentEtag === latest.set.parentEtag), latest);
   };
-  await pMap(latest, (entry) => restoreName(entry).catch(noting(entry[0])), { concurrency: NAMES_AT_ONCE });
+  await pMap(plan.candidates, (entry) => restoreName(entry).catch(reporting(entry[0])), { concurrency: NAMES_AT_ONCE });
   result.restored.sort(compareUtf8);
+  const tagsFrom = await restoreTags(core, job, plan).catch(reporting());
+  if (tagsFrom) result.tags = true;
+
+  // Another key's trash is not the caller's to empty. Oldest first, or after a crash an older value would be the latest.
+  if (!job.dryRun && objectIdOf(job.from ?? job.target) === objectIdOf(job.target)) {
+    for (const set of plan.sets.toReversed()) await forget(core, job, parent, set, done, set === tagsFrom);
+  }
   return result;
-}
-
-const isInPlace = ({ source, target }: Restoration): boolean =>
-  source.bucket === target.bucket && source.key === target.key;
-
-interface Plan {
-  parent: Parent;
-  live: Map<string, Annotation>;
-  latest: Map<string, Candidate>;
-  /** The names in sets that were made for other content. */
-  otherNames: Set<string>;
-}
-
-async function planFor(core: Core, job: Restoration): Promise<Plan | undefined> {
-  const { records } = core;
-  const sets = (await records.setsOf(objectIdOf(job.source))).filter(({ count, erasing }) => count > 0 && !erasing);
-  if (sets.length === 0) return undefined;
-  let binding: Binding;
-  try {
-    binding = await core.binder.bind(job.target, job.payerAndOwner);
-  } catch (error) {
-    // Deleted since it was listed, or under SSE-C.
-    if (cannotBeAnnotated(error)) return undefined;
-    throw error;
-  }
-  // A key that was copied without its annotations may still have them, so there a live set counts too.
-  const sources = isInPlace(job) ? await unseenSets(core, sets, binding, { askAboutAll: job.match === "key" }) : sets;
-  if (sources.length === 0) return undefined;
-
-  const { parent } = binding;
-  const present = binding.set ? await records.listAnnotations(binding.set, EVERY_NAME) : [];
-  const live = new Map(present.map((annotation) => [annotation.name, annotation]));
-  const plan: Plan = { parent, live, latest: new Map(), otherNames: new Set() };
-  for (const set of sources) {
-    const fits = job.match === "key" || hasSameContent(set, parent);
-    for (const annotation of await records.listAnnotations(set, EVERY_NAME)) {
-      const { name, lastModified } = annotation;
-      if (!job.namePrefixes.some((prefix) => name.startsWith(prefix))) continue;
-      const isLatest = lastModified > (plan.latest.get(name)?.annotation.lastModified ?? -1);
-      if (!fits) plan.otherNames.add(name);
-      else if (isLatest) plan.latest.set(name, { set, annotation });
-    }
-  }
-  return plan;
 }
 
 class NoLongerWanted extends Error {}
@@ -164,11 +121,33 @@ async function put(core: Core, job: Restoration, planned: Parent, { set, annotat
   }
 }
 
+/** Returns the set whose tags the object has been given. */
+async function restoreTags(core: Core, job: Restoration, { sets, parent }: Plan): Promise<AnnotationSet | undefined> {
+  const set = job.mayTag ? sets.find(({ tags }) => tags) : undefined;
+  const target = { object: job.target, headers: payerAndOwnerHeaders(job.payerAndOwner) };
+  if (!set?.tags || tagsIn(await core.tags.get(target)).length > 0) return undefined;
+  if (!job.dryRun) await core.tags.putOnNew(target, set.tags, job.cause, parent.etag);
+  return set;
+}
+
 /** What is back on an object leaves the trash, so that a later restore cannot undo a client's delete of it. */
-async function forget(core: Core, job: Restoration, { set, annotation }: Candidate): Promise<void> {
-  if (!set.trashId && !isInPlace(job)) return;
-  if (await removeRecord(core, set, annotation)) return;
-  // Our own put has sent a hidden set from its slot to the trash.
-  const trashed = set.trashId ? undefined : await core.records.getSet({ ...set, trashId: set.id });
-  if (trashed) await removeRecord(core, trashed, annotation);
+async function forget(
+  core: Core,
+  job: Restoration,
+  parent: Parent,
+  seen: AnnotationSet,
+  done: Candidate[],
+  tagsAreBack: boolean,
+): Promise<void> {
+  const { records } = core;
+  const only = done.filter(({ set }) => set === seen).map(({ annotation }) => annotation);
+  // Our own put may have sent a hidden set from its slot to the trash.
+  const trashed = await records.getSet({ ...seen, trashId: seen.id });
+  if (trashed) {
+    await destroy(core, trashed, { reason: "restored", by: job.cause.requester, ownership: job.ownership, only });
+    if (tagsAreBack) await amendSet(records, trashed, { tags: undefined });
+  } else if (!job.from && only.length === seen.count && (tagsAreBack || !seen.tags)) {
+    // Another version's set may be live on another origin, so it stays whole.
+    await amendSet(records, seen, { restoredTo: parent.incarnation });
+  }
 }

@@ -2,9 +2,11 @@ import { isDead } from "../annotations/verdicts.js";
 import { newId } from "../common/ids.js";
 import type { Core } from "../core.js";
 import type { ObjectRef } from "../http/target.js";
+import { isUploadOver } from "../objects/listing.js";
 import { versionOf } from "../objects/origin.js";
 import { type Mark, markOf } from "../records/marks.js";
 import { type AnnotationSet, objectIdOf, type SetAddress, type Slot } from "../records/model.js";
+import { amendSet } from "../records/ports.js";
 import { deletePayloads, destroy } from "./destroy.js";
 import { convertOldMarks } from "./format-1.js";
 import { type Ownership, ownershipOf, SHARED_PAYLOADS } from "./ownership.js";
@@ -45,7 +47,7 @@ export async function sweep(core: Core, options: Partial<Run> = {}): Promise<Swe
   const run: Sweep = { core, now, shouldStop, ownership, dueIfBefore, report };
 
   const outcomes = [await convertOldMarks(core, run)];
-  for (const kind of ["copy", "set", "payloads"] as const) outcomes.push(await collectDue(run, kind));
+  for (const kind of ["copy", "upload", "set", "payloads"] as const) outcomes.push(await collectDue(run, kind));
   outcomes.push(await lookForLife(run));
   outcomes.push(...(await Promise.all([scanSets(run), ...ownership.prefixes.map((each) => scanPayloads(run, each))])));
   const failures = outcomes.reduce((sum, outcome) => sum + outcome.failures, 0);
@@ -133,6 +135,10 @@ async function collect(run: Sweep, mark: Mark): Promise<void> {
     // Its copier has died. Binding the object finishes the copy, if it was made.
     await core.lifecycle.bindIfPresent({ bucket: mark.copy.bucket, key: mark.copy.key });
     await core.records.removePendingCopy(mark.copy);
+  } else if (mark.kind === "upload") {
+    if (await isUploadOver(core.origin, mark, mark.uploadId, {})) await core.tags.releaseUpload(mark, mark.uploadId);
+    else if (await core.tags.heldForUpload(mark, mark.uploadId))
+      await core.records.addMark({ ...mark, since: run.now });
   } else if (mark.kind === "set") {
     const set = await findSet(core, mark.set);
     if (set?.deadSince === mark.since) await review(run, set);
@@ -153,9 +159,9 @@ async function review({ core, now, dueIfBefore, ownership, report }: Sweep, set:
   if (verdict.kind === "same") {
     // The origin has the very object, so it is the set's origin, whatever address the set was made under.
     const origin = core.origin.idOf(set.bucket);
-    if (set.origin !== origin) await amend(core, set, { origin });
+    if (set.origin !== origin) await amendSet(core.records, set, { origin });
   } else if (!isDead(verdict)) {
-    if (set.deadSince !== undefined) await amend(core, set, { deadSince: undefined, removal: undefined });
+    if (set.deadSince !== undefined) await amendSet(core.records, set, { deadSince: undefined, removal: undefined });
   } else if (set.erasing || (set.deadSince ?? Infinity) <= dueIfBefore) {
     const destroyed = await destroy(core, set, { reason: verdict.reason, by: "sweep", ownership });
     report.removedSets += destroyed ? 1 : 0;
@@ -167,13 +173,5 @@ async function review({ core, now, dueIfBefore, ownership, report }: Sweep, set:
 
 async function markDead(core: Core, set: AnnotationSet, deadSince: number): Promise<boolean> {
   await core.records.addMark(markOf(set, deadSince));
-  return amend(core, set, { deadSince });
-}
-
-/** False if the set has changed since it was judged. */
-async function amend({ records }: Core, judged: AnnotationSet, facts: Partial<AnnotationSet>): Promise<boolean> {
-  const change = await records.update(judged, [], ({ set }) =>
-    set?.revision === judged.revision ? { set: { ...set, ...facts, revision: newId() }, writes: [] } : undefined,
-  );
-  return change !== undefined;
+  return amendSet(core.records, set, { deadSince });
 }

@@ -3,7 +3,7 @@ import pMap from "p-map";
 import type { Binding } from "../annotations/binder.js";
 import { isDead } from "../annotations/verdicts.js";
 import type { Core } from "../core.js";
-import { type AnnotationSet, objectIdOf } from "../records/model.js";
+import { type Annotation, type AnnotationSet, isEmpty, objectIdOf } from "../records/model.js";
 import { EVERY_NAME, type Page } from "../records/ports.js";
 import { destroy } from "./destroy.js";
 import { requireWholeTrash } from "./format-1.js";
@@ -26,10 +26,21 @@ export interface TrashEntry {
 /** The annotation names that a caller may touch under a key, as prefixes. */
 export type NamesOf = (key: string) => readonly string[];
 
-export async function countNames({ records }: Core, set: AnnotationSet, prefixes: readonly string[]): Promise<number> {
-  if (prefixes.includes("")) return set.count;
-  const annotations = await records.listAnnotations(set, EVERY_NAME);
-  return annotations.filter(({ name }) => prefixes.some((prefix) => name.startsWith(prefix))).length;
+export const isWithin = (prefixes: readonly string[], name: string): boolean =>
+  prefixes.some((prefix) => name.startsWith(prefix));
+
+/** Undefined if the prefixes cover every name. */
+async function recordsWithin(
+  { records }: Core,
+  set: AnnotationSet,
+  prefixes: readonly string[],
+): Promise<Annotation[] | undefined> {
+  if (prefixes.includes("")) return undefined;
+  return (await records.listAnnotations(set, EVERY_NAME)).filter(({ name }) => isWithin(prefixes, name));
+}
+
+export async function countNames(core: Core, set: AnnotationSet, prefixes: readonly string[]): Promise<number> {
+  return (await recordsWithin(core, set, prefixes))?.length ?? set.count;
 }
 
 /** Records are partitioned by a hash, so finding those of a bucket means reading them all. */
@@ -40,7 +51,7 @@ export async function trashPage(
 ): Promise<Page<TrashEntry>> {
   if (from === undefined) await requireWholeTrash(core);
   const isAskedFor = (set: AnnotationSet): boolean =>
-    set.bucket === bucket && set.key.startsWith(prefix) && set.count > 0 && !set.erasing && namesOf(set.key).length > 0;
+    set.bucket === bucket && set.key.startsWith(prefix) && !isEmpty(set) && !set.erasing && namesOf(set.key).length > 0;
   const sets: AnnotationSet[] = [];
   let next = from;
   for (let scans = 0; scans === 0 || (next !== undefined && scans < MAX_SCANS && sets.length < MAX_JUDGED); scans++) {
@@ -54,7 +65,9 @@ export async function trashPage(
     if (verdict.kind === "same") return [];
     const count = await countNames(core, set, namesOf(set.key));
     const expires = isDead(verdict) ? (set.deadSince ?? Date.now()) + core.graceMs : undefined;
-    return count > 0 ? [{ set, count, reason: verdict.reason, expires }] : [];
+    return count > 0 || (set.tags && namesOf(set.key).includes(""))
+      ? [{ set, count, reason: verdict.reason, expires }]
+      : [];
   };
   return { items: (await pMap(sets, entryFor, { concurrency: SETS_AT_ONCE })).flat(), next };
 }
@@ -78,10 +91,14 @@ export async function purge(
     const set = (await core.records.setsOf(objectIdOf({ bucket, key }))).find((each) => each.id === id);
     if (!set) return;
     const verdict = await core.judge.askOrFail(set);
-    const mayBeLive = verdict.kind === "same" || ("error" in verdict && !set.trashId);
-    const destroyed =
-      !mayBeLive &&
-      (await destroy(core, set, { reason: verdict.reason, by: requester, ownership, namePrefixes: namesOf(key) }));
+    if (verdict.kind === "same" || ("error" in verdict && !set.trashId)) return void result.kept.push(id);
+    const warrant = {
+      reason: verdict.reason,
+      by: requester,
+      ownership,
+      only: await recordsWithin(core, set, namesOf(key)),
+    };
+    const destroyed = await destroy(core, set, warrant);
     if (destroyed) result.erased += destroyed.annotations;
     else result.kept.push(id);
   };
@@ -101,7 +118,7 @@ export async function unseenSets(
 ): Promise<AnnotationSet[]> {
   const origin = core.origin.idOf(parent.bucket);
   const isUnseen = async (set: AnnotationSet): Promise<boolean> => {
-    if (set.id === own?.id || set.count === 0 || set.erasing) return false;
+    if (set.id === own?.id || isEmpty(set) || set.erasing) return false;
     if (set.trashId || set.version === slot.version) return true;
     if (!askAboutAll && set.origin === origin && set.parentEtag !== parent.etag) return false;
     const verdict = await core.judge.askOrFail(set);

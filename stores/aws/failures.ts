@@ -8,14 +8,10 @@ const UNREACHABLE =
 interface SdkError extends Error {
   code?: string;
   $metadata?: { httpStatusCode?: number };
-  $response?: { headers: Record<string, string | undefined> };
 }
 
-export const statusOf = (error: unknown): number | undefined => (error as SdkError).$metadata?.httpStatusCode;
+const statusOf = (error: unknown): number | undefined => (error as SdkError).$metadata?.httpStatusCode;
 export const errorName = (error: unknown): string => (error as SdkError).name;
-export const responseHeaders = (error: unknown): Record<string, string | undefined> =>
-  (error as SdkError).$response?.headers ?? {};
-
 export function isDenied(error: unknown): boolean {
   return /^(AccessDenied|KMS\.(AccessDenied|Disabled|NotFound|KMSInvalidState|InvalidKeyUsage))/.test(errorName(error));
 }

@@ -149,6 +149,10 @@ export class DynamoRecords implements Records {
     return this.table.put({ ...settingKey(name), fmt: FORMAT, json }, stillHas("json", expected));
   }
 
+  removeSetting(name: string): Promise<void> {
+    return this.table.delete(settingKey(name));
+  }
+
   async scanSets(cursor?: string): Promise<Page<AnnotationSet>> {
     const { items, last } = await this.table.scanPage(SORT.set, SCAN_PAGE_ITEMS, cursor && JSON.parse(cursor));
     return { items: items.map(fromSetItem), next: last && JSON.stringify(last) };

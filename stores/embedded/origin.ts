@@ -83,6 +83,10 @@ export class EmbeddedOrigin implements Origin {
     return this.id;
   }
 
+  isFaithful(): boolean {
+    return true;
+  }
+
   async describe(ref: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Parent> {
     const bucket = this.store.catalog.bucket(ref.bucket);
     requirePayerAndOwner(bucket, payerAndOwner);

@@ -87,7 +87,7 @@ export function digesting(source: Chunks, algorithm: ChecksumAlgorithm): Checked
     }
     body.digests = { md5: md5.digest("hex"), checksum: { algorithm, value: hasher.digest().toString("base64") } };
   }
-  const body: CheckedBody = { chunks: pass(), algorithm, claimed: {}, digests: undefined };
+  const body: CheckedBody = { chunks: pass(), algorithm, digests: undefined };
   return body;
 }
 

@@ -19,8 +19,14 @@ const ORIGIN_ONLY_HEADERS = new Set(["x-amz-request-id", "x-amz-id-2"]);
 const ORIGIN_ONLY_FIELDS = new Set(["Code", "Message", "RequestId", "RequestID", "HostId"]);
 
 /** These are about Sidenote's own credentials and set-up. Their bodies quote our request, session token included. */
-const OUR_FAULT =
-  /^(SignatureDoesNotMatch|InvalidAccessKeyId|InvalidToken|ExpiredToken|TokenRefreshRequired|RequestTimeTooSkewed|Authorization\w+|\w*Redirect)$/;
+const OUR_FAULTS: [code: RegExp, remedy: string][] = [
+  [
+    /^(SignatureDoesNotMatch|InvalidAccessKeyId|InvalidToken|ExpiredToken|TokenRefreshRequired)$/,
+    "Check the server's credentials for it.",
+  ],
+  [/^(Authorization\w+|\w*Redirect|InvalidRegion(Name)?)$/, "Check the region that the server signs for, AWS_REGION."],
+  [/^RequestTimeTooSkewed$/, "Set the server's clock."],
+];
 
 /** S3 sends 200 as soon as it begins these, and reports a failure in the body. */
 const MAY_FAIL_LATE = new Set(["CopyObject", "UploadPartCopy", "CompleteMultipartUpload"]);
@@ -28,14 +34,14 @@ const MAY_FAIL_LATE = new Set(["CopyObject", "UploadPartCopy", "CompleteMultipar
 /** Far more than any listing takes. */
 const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024;
 
-/** How the root of each answer ends. A store that ignores a sub-resource sends the object, or a listing, instead. */
+/** What the root of each answer has in its name. A store that ignores a sub-resource sends the object, or a listing, instead. */
 const ROOTS: Partial<Record<ObjectOperation, string>> = {
   GetObjectTagging: "Tagging",
   GetObjectRetention: "Retention",
   GetObjectLegalHold: "LegalHold",
   ListParts: "PartsResult",
   ListMultipartUploads: "UploadsResult",
-  GetBucketLocation: "LocationConstraint",
+  GetBucketLocation: "Location",
   GetBucketVersioning: "VersioningConfiguration",
   GetObjectLockConfiguration: "ObjectLockConfiguration",
   GetBucketRequestPayment: "RequestPaymentConfiguration",
@@ -61,12 +67,23 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
   const accepted = status < 300 || status === 304;
   if (accepted && request.operation === "GetObject" && status !== 304) return { status, headers, body: incoming };
 
+  // A store that ignores a sub-resource sends the object, and an object may well hold the XML that we expect.
+  if (
+    accepted &&
+    ROOTS[request.operation] &&
+    (status === 206 || (request.object.key && headers["accept-ranges"] && headers.etag))
+  ) {
+    incoming.destroy();
+    throw notUnderstood(request);
+  }
   const body = await readDocument(request, incoming);
   const failedLate = MAY_FAIL_LATE.has(request.operation) && /<Error[\s>]/.test(body.toString());
   if (!accepted || failedLate) throw refusal(request, failedLate && accepted ? 500 : status, headers, body);
   if (MAY_FAIL_LATE.has(request.operation)) requireResult(request, body);
   const root = /^\s*(?:<\?xml[^>]*>\s*)?<([\w:]+)/.exec(body.toString("utf8", 0, 512))?.[1] ?? "";
-  if (body.length > 0 && !root.endsWith(ROOTS[request.operation] ?? "")) throw notUnderstood(request);
+  const isEmptyObject = request.object.key !== "" && body.length === 0;
+  if ((body.length > 0 || isEmptyObject) && !root.includes(ROOTS[request.operation] ?? ""))
+    throw notUnderstood(request);
   if (request.method !== "HEAD") headers["content-length"] = undefined;
   return { status, headers, body: body.length > 0 ? body : undefined };
 }
@@ -124,15 +141,19 @@ function refusal({ operation, object }: OriginRequest, status: number, headers: 
   const message = text("Message") ?? `The origin answered with status ${status}.`;
 
   const said = new Error(`The origin answered ${operation} with ${status} ${code}: ${message}`);
-  if (OUR_FAULT.test(code)) {
+  const remedy = OUR_FAULTS.find(([pattern]) => pattern.test(code))?.[1];
+  if (remedy) {
+    const region = /^[\w-]+$/.exec(text("Region") ?? headers["x-amz-bucket-region"] ?? "")?.[0];
+    const hint = region ? ` The bucket is in ${region}.` : "";
     return new S3Error("InternalError", {
-      message: `The origin refused Sidenote's own request: ${code}.`,
+      message: `The origin refused Sidenote's own request: ${code}.${hint} ${remedy}`,
       cause: said,
     });
   }
   return new S3Error(code as ErrorCode, {
     status,
     message,
+    isGuess: text("Code") === undefined,
     fields: Object.fromEntries(
       elements.filter(({ name }) => !ORIGIN_ONLY_FIELDS.has(name)).map(({ name, text }) => [name, text]),
     ),

@@ -12,6 +12,10 @@ export class BucketOrigins implements Origin {
     return this.origins.get(bucket)?.idOf(bucket) ?? "none";
   }
 
+  isFaithful(bucket: string): boolean {
+    return this.origins.get(bucket)?.isFaithful(bucket) ?? true;
+  }
+
   async describe(object: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Parent> {
     return this.originOf(object).describe(object, payerAndOwner);
   }

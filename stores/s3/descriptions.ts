@@ -1,134 +1,122 @@
-import type { Readable } from "node:stream";
-import {
-  GetObjectCommand,
-  HeadObjectCommand,
-  type HeadObjectCommandInput,
-  type HeadObjectCommandOutput,
-  type S3Client,
-} from "@aws-sdk/client-s3";
-import { S3Error } from "../../core/http/errors.js";
-import { unquoted } from "../../core/http/message.js";
+import { hasCode, S3Error } from "../../core/http/errors.js";
+import { type Headers, unquoted } from "../../core/http/message.js";
 import type { ObjectRef } from "../../core/http/target.js";
 import {
   CustomerKeyError,
   datedIncarnation,
   type Encryption,
   NULL_VERSION,
+  ownRequest,
   type Parent,
   versionOf,
 } from "../../core/objects/origin.js";
-import { backendFailure, errorName, MissingPermission, responseHeaders, statusOf } from "../aws/failures.js";
+import { MissingPermission } from "../aws/failures.js";
+import type { Send } from "./client.js";
 
 const TO_DESCRIBE = "s3:GetObject, s3:GetObjectVersion and s3:ListBucket";
+const SSE = "x-amz-server-side-encryption";
 
-/** HeadObject, with a refusal that says exactly what is wrong. */
-export async function headObject(
-  client: S3Client,
-  input: HeadObjectCommandInput,
-  mayRepeat = true,
-): Promise<HeadObjectCommandOutput> {
+/** HeadObject's headers, or a refusal that says exactly what is wrong. */
+export async function headObject(send: Send, object: ObjectRef, headers: Headers, mayRepeat = true): Promise<Headers> {
+  const head = async (ref: ObjectRef): Promise<Headers> => (await send(ownRequest("HeadObject", ref, headers))).headers;
   try {
-    return await client.send(new HeadObjectCommand(input));
+    return await head(object);
   } catch (error) {
-    const status = statusOf(error) ?? 0;
-    if (namesMarker(error) || (status === 405 && input.VersionId !== undefined)) throw deleteMarker(input, error);
-    if (status === 301) {
-      const region = responseHeaders(error)["x-amz-bucket-region"] ?? "another region";
-      throw new S3Error("InternalError", {
-        message: `The bucket is in ${region}, and Sidenote serves only its own region.`,
-      });
-    }
-    if (input.VersionId === NULL_VERSION) {
+    if (!(error instanceof S3Error)) throw error;
+    if (namesMarker(error) || (error.status === 405 && object.versionId !== undefined))
+      throw deleteMarker(object, error);
+    if (object.versionId === NULL_VERSION && [400, 404, 501].includes(error.status)) {
       // A store, or a bucket, that has no versions may not know this name for its only one.
-      const current = { ...input, VersionId: undefined };
-      if (status === 501) return headObject(client, current);
-      const head = status === 400 && (await client.send(new HeadObjectCommand(current)).catch(() => undefined));
-      if (head && (head.VersionId ?? NULL_VERSION) === NULL_VERSION) return head;
+      const current = { ...object, versionId: undefined };
+      if (error.status === 501) return headObject(send, current, headers);
+      const found = await head(current).catch((cause: S3Error) =>
+        cause.status < 500 ? undefined : Promise.reject(cause),
+      );
+      if (found && versionOf({ versionId: found["x-amz-version-id"] }) === NULL_VERSION) return found;
     }
-    if (![400, 403, 404].includes(status)) throw backendFailure(error, TO_DESCRIBE);
+    if (error.status === 501 && object.versionId !== undefined) throw missing(object);
+    if (![400, 403, 404].includes(error.status)) throw explained(error, object, headers);
   }
   // HEAD's errors have no body, so a missing bucket looks like a missing key. GET says which.
   try {
-    const { Body } = await client.send(new GetObjectCommand({ ...input, Range: "bytes=0-0" }));
-    (Body as Readable).resume();
+    const { body } = await send(ownRequest("GetObject", object, { ...headers, range: "bytes=0-0" }));
+    if (body && "destroy" in body) body.destroy();
   } catch (error) {
-    if (!["InvalidRange", "InvalidObjectState"].includes(errorName(error))) throw explained(error, input);
+    if (!hasCode(error, "InvalidRange", "InvalidObjectState")) throw explained(error, object, headers);
   }
   // The object was created between our HEAD and our GET.
-  if (mayRepeat) return headObject(client, input, false);
+  if (mayRepeat) return headObject(send, object, headers, false);
   throw new S3Error("ServiceUnavailable", { message: "The origin's HEAD and GET disagree about the object." });
 }
 
-const namesMarker = (error: unknown): boolean => responseHeaders(error)["x-amz-delete-marker"] === "true";
+const namesMarker = ({ details }: S3Error): boolean => details.headers?.["x-amz-delete-marker"] === "true";
 
 /** The header is passed on only if the origin sent it: a bare 405 is no proof that anything has been deleted. */
-function deleteMarker({ Key, VersionId }: HeadObjectCommandInput, error: unknown): S3Error {
+function deleteMarker({ key, versionId }: ObjectRef, error: S3Error): S3Error {
   const headers = { "x-amz-delete-marker": namesMarker(error) ? "true" : undefined };
-  return VersionId === undefined
-    ? new S3Error("NoSuchKey", { fields: { Key }, headers })
+  return versionId === undefined
+    ? new S3Error("NoSuchKey", { fields: { Key: key }, headers })
     : new S3Error("MethodNotAllowed", { message: "The version is a delete marker.", headers });
 }
 
-function explained(error: unknown, input: HeadObjectCommandInput): S3Error {
-  const { Bucket: BucketName, Key, VersionId } = input;
-  switch (errorName(error)) {
-    case "NoSuchBucket":
-      return new S3Error("NoSuchBucket", { fields: { BucketName } });
-    case "NoSuchKey":
-    case "NoSuchVersion":
-      return new S3Error(VersionId === undefined ? "NoSuchKey" : "NoSuchVersion", { fields: { Key, VersionId } });
-    case "MethodNotAllowed":
-      return VersionId === undefined ? backendFailure(error, TO_DESCRIBE) : deleteMarker(input, error);
-    case "InvalidArgument":
-    case "InvalidBucketName":
-    case "InvalidBucketOwnerAWSAccountID":
-      return new S3Error("InvalidArgument", { message: `The origin says: ${(error as Error).message}` });
-    case "AccessDenied":
-      return new S3Error("AccessDenied", {
-        message: `The origin refused to describe the object${input.ExpectedBucketOwner ? " for this expected owner" : ""}.`,
-        cause: new MissingPermission(`${TO_DESCRIBE} on ${BucketName}`, error),
-      });
-    default: {
-      const needsKey = errorName(error) === "InvalidRequest" && /encryption/i.test((error as Error).message);
-      return needsKey ? new CustomerKeyError() : backendFailure(error, TO_DESCRIBE);
-    }
+function missing({ key: Key, versionId: VersionId }: ObjectRef): S3Error {
+  return new S3Error(VersionId === undefined ? "NoSuchKey" : "NoSuchVersion", { fields: { Key, VersionId } });
+}
+
+function explained(error: unknown, object: ObjectRef, headers: Headers): unknown {
+  if (!(error instanceof S3Error)) return error;
+  // A 404 with no code of S3's is a proxy's or a web server's, and says nothing of the object.
+  if (error.status === 404 && error.details.isGuess) {
+    return new S3Error("InternalError", { message: "The origin answers 404, and not as S3 does. Check its address." });
   }
+  if (error.code === "NoSuchKey" || error.code === "NoSuchVersion") return missing(object);
+  if (error.status === 405) {
+    return object.versionId === undefined
+      ? new S3Error("InternalError", { cause: error })
+      : deleteMarker(object, error);
+  }
+  if (error.code === "AccessDenied") {
+    const owner = headers["x-amz-expected-bucket-owner"] ? " for this expected owner" : "";
+    return new S3Error("AccessDenied", {
+      message: `The origin refused to describe the object${owner}.`,
+      cause: new MissingPermission(`${TO_DESCRIBE} on ${object.bucket}`, error),
+    });
+  }
+  const needsKey = error.status === 400 && /encrypt|customer/i.test(error.message);
+  return needsKey ? new CustomerKeyError() : error;
 }
 
-function encryptionOf({
-  ServerSideEncryption: algorithm,
-  SSEKMSKeyId,
-  BucketKeyEnabled,
-}: HeadObjectCommandOutput): Encryption {
+function encryptionOf(head: Headers): Encryption {
+  const algorithm = head[SSE];
   if (algorithm !== "aws:kms" && algorithm !== "aws:kms:dsse") return { algorithm: "AES256" };
-  return { algorithm, kmsKeyId: SSEKMSKeyId, bucketKeyEnabled: BucketKeyEnabled };
+  const bucketKey = head[`${SSE}-bucket-key-enabled`];
+  const bucketKeyEnabled = bucketKey === undefined ? undefined : bucketKey.toLowerCase() === "true";
+  return { algorithm, kmsKeyId: head[`${SSE}-aws-kms-key-id`], bucketKeyEnabled };
 }
 
-export function parentFrom(
-  { bucket, key, versionId: asked }: ObjectRef,
-  head: HeadObjectCommandOutput,
-  charges: boolean,
-): Parent {
-  const {
-    VersionId: versionId = asked,
-    ContentLength: size = 0,
-    ObjectLockMode: mode,
-    ObjectLockRetainUntilDate: until,
-  } = head;
-  const etag = unquoted(head.ETag ?? "");
-  const lastModified = head.LastModified?.getTime() ?? 0;
-  const version = versionOf({ versionId });
+export function parentFrom(object: ObjectRef, head: Headers, charges: boolean): Parent {
+  if (head[`${SSE}-customer-algorithm`]) throw new CustomerKeyError();
+  const answered = head["x-amz-version-id"] || undefined;
+  const version = versionOf({ versionId: answered });
+  // A store that ignores the version id has described the current object in its place.
+  if (object.versionId !== undefined && object.versionId !== version) throw missing(object);
+
+  const etag = unquoted(head.etag ?? "");
+  const size = Number(head["content-length"] ?? 0);
+  const lastModified = Date.parse(head["last-modified"] ?? "") || 0;
+  const mode = head["x-amz-object-lock-mode"]?.toUpperCase();
+  const until = Date.parse(head["x-amz-object-lock-retain-until-date"] ?? "");
   return {
-    bucket,
-    key,
-    versionId,
+    bucket: object.bucket,
+    key: object.key,
+    versionId: answered ?? object.versionId,
     incarnation: version === NULL_VERSION ? datedIncarnation(etag, size, lastModified) : version,
     etag,
     size,
     lastModified,
     encryption: encryptionOf(head),
-    retention: mode && until ? { mode, until: until.getTime() } : undefined,
-    legalHold: head.ObjectLockLegalHoldStatus === "ON",
-    requestCharged: charges || head.RequestCharged === "requester",
+    retention: (mode === "GOVERNANCE" || mode === "COMPLIANCE") && until ? { mode, until } : undefined,
+    legalHold: head["x-amz-object-lock-legal-hold"]?.toUpperCase() === "ON",
+    requestCharged: charges || head["x-amz-request-charged"] === "requester",
   };
 }

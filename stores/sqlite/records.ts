@@ -138,6 +138,10 @@ export class SqliteRecords implements Records {
     return (await changed) > 0;
   }
 
+  async removeSetting(name: string): Promise<void> {
+    await this.db.commit("DELETE FROM notes WHERE name = ?", name);
+  }
+
   async scanSets(cursor = '["",""]'): Promise<Page<AnnotationSet>> {
     const sql = "SELECT count, json FROM sets WHERE (object_id, version) > (?, ?) ORDER BY object_id, version LIMIT ?";
     const sets = this.db.all<SetRow>(sql, ...JSON.parse(cursor), SCAN_PAGE_ROWS).map(toSet);

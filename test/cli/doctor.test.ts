@@ -22,7 +22,7 @@ async function failuresBehind(meddle: Meddler) {
   const Bucket = await newBucket(endpoint.s3);
   const url = await startProxy(endpoint, meddle);
   const { code, stdout } = await cli({ url }, ["doctor", `s3://${Bucket}`, "--json"]);
-  const failures = JSON.parse(stdout).checks.filter(({ result }: any) => result !== "pass");
+  const failures = JSON.parse(stdout).checks.filter(({ result }: any) => result === "fail");
   expect(code).toBe(1);
   for (const failure of failures)
     expect(failure).toMatchObject({ cause: expect.any(String), remedy: expect.any(String) });
@@ -53,7 +53,7 @@ const REQUEST_DAMAGE: Record<string, (request: Passing) => void> = {
 
 const ANSWER_DAMAGE: Record<string, (answer: Answer, request: Passing) => Answer> = {
   delete: (answer) => (answer.status === 204 ? { status: 200 } : answer),
-  largest: (answer, { body }) => (body.length > 1_000_000 ? { status: 413, body: "<html>Too large</html>" } : answer),
+  largest: (answer, { body }) => (body.length > 1_000_000 ? { status: 502, body: "<html>Too large</html>" } : answer),
   conditions: (answer) => (answer.status === 412 ? { status: 200 } : answer),
   "not-modified": (answer) => (answer.status === 304 ? { status: 200 } : answer),
   "head-size": (answer, { method }) =>
@@ -64,7 +64,7 @@ describe("sidenote doctor", () => {
   it("makes a bucket of its own when given none, and removes it", async () => {
     const before = (await endpoint.s3.listBuckets()).Buckets;
     const { code, stdout } = await cli(endpoint, ["doctor"]);
-    expect(stdout).toMatch(/^Trying http.*\n(pass {2}.*\n){18}18 passed, 0 warnings, 0 failed\.\n$/);
+    expect(stdout).toMatch(/^Trying http.*\n(pass {2}.*\n){24}24 passed, 0 warnings, 0 failed\.\n$/);
     expect(code).toBe(0);
     expect((await endpoint.s3.listBuckets()).Buckets).toEqual(before);
   });
@@ -74,14 +74,14 @@ describe("sidenote doctor", () => {
       for (const damage of Object.values(REQUEST_DAMAGE)) damage(request);
       return pass();
     });
-    expect(found).toEqual({ failed: Object.keys(REQUEST_DAMAGE), left: 0 });
+    expect(found).toEqual({ failed: [...Object.keys(REQUEST_DAMAGE), "large-upload", "broken-upload"], left: 0 });
   });
 
   it("fails exactly the checks whose answers a proxy damages", async () => {
     const found = await failuresBehind(async (request, pass) =>
       Object.values(ANSWER_DAMAGE).reduce((answer, damage) => damage(answer, request), await pass()),
     );
-    expect(found).toEqual({ failed: Object.keys(ANSWER_DAMAGE), left: 0 });
+    expect(found).toEqual({ failed: [...Object.keys(ANSWER_DAMAGE), "large-upload", "broken-upload"], left: 0 });
   });
 
   it("stops at once if the signature does not arrive", async () => {
@@ -94,17 +94,18 @@ describe("sidenote doctor", () => {
 
   it("does not blame the signature for a bucket that the key may not use", async () => {
     const { stdout } = await cli({ url: endpoint.url, credentials: ONE_BUCKET }, ["doctor", "--json"]);
-    expect(JSON.parse(stdout).checks.slice(0, 2)).toMatchObject([
+    expect(JSON.parse(stdout).checks.slice(0, 3)).toMatchObject([
       { id: "signature", result: "pass" },
+      { id: "origin", result: "pass" },
       { id: "scratch", result: "fail" },
     ]);
   });
 
   it("says so if it cannot clean up", async () => {
     const found = await failuresBehind(({ method, target }, pass) =>
-      method === "DELETE" && !target.includes("annotation") ? { status: 403 } : pass(),
+      method === "DELETE" && !/annotation|tagging/.test(target) ? { status: 403 } : pass(),
     );
-    expect(found).toEqual({ failed: ["clean-up"], left: 5 });
+    expect(found).toEqual({ failed: ["clean-up"], left: 12 });
   });
 
   it("cleans up when it is interrupted", async () => {
@@ -133,6 +134,6 @@ describe("sidenote doctor", () => {
     writeFileSync(file, `[owner]\naws_access_key_id=${accessKeyId}\naws_secret_access_key=${secretAccessKey}\n`);
     const flags = ["--origin", endpoint.url, "--origin-profile", "owner"];
     const passed = await cli(limited, ["doctor", address, ...flags], { env: { AWS_SHARED_CREDENTIALS_FILE: file } });
-    expect(passed).toMatchObject({ code: 0, stdout: expect.stringContaining("18 passed"), stderr: "" });
+    expect(passed).toMatchObject({ code: 0, stdout: expect.stringContaining("19 passed, 5 warnings"), stderr: "" });
   });
 });

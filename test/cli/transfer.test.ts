@@ -35,7 +35,7 @@ describe("export, then import", () => {
       expect(imported).toMatchObject({ code: 0, stdout: "Imported 7 annotations.\n", stderr: "" });
       expect(await differences(empty.s3, target)).toEqual([]);
     }
-    expect(sent.filter((text) => /x-sidenote|find-annotations|^if-/.test(text))).toEqual([]);
+    expect(sent.filter((text) => /x-sidenote-(?!count)|find-annotations|^if-/.test(text))).toEqual([]);
   });
 
   it("never puts an annotation on content that it was not written for, unless told to", async () => {

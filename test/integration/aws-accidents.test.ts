@@ -1,7 +1,9 @@
 import { accidentSuite, tableCopySuite } from "../suites/accidents.js";
+import { habitSuite } from "../suites/habits.js";
 import { misbehaviourSuite } from "../suites/misbehaviour.js";
 import { awsStores } from "../support/aws-stores.js";
 
 accidentSuite(awsStores());
 tableCopySuite(awsStores());
+habitSuite(awsStores());
 misbehaviourSuite(awsStores(), 5);

@@ -30,9 +30,10 @@ let server: Server;
 let s3: S3;
 let direct: S3;
 let Bucket: string;
-let heard: http.IncomingMessage[];
+let heard: http.IncomingMessage[] = [];
 /** May answer in the store's place. */
-let habit: (request: http.IncomingMessage, passOn: () => Promise<Answer>) => Promise<Answer> | Answer;
+let habit: (request: http.IncomingMessage, passOn: () => Promise<Answer>) => Promise<Answer> | Answer = (_, passOn) =>
+  passOn();
 
 beforeAll(async () => {
   const store = await serve();

@@ -189,6 +189,25 @@ export function accidentSuite(stores: StoreFactory) {
       },
     );
 
+    it("on a new store gets only its own version's annotations, and the old store loses none by that", async () => {
+      const { rig, object } = await start({ versioned: true });
+      const first = { ...object, VersionId: (await rig.s3.headObject(object)).VersionId };
+      await newObject(rig.s3, { ...object, Body: "second" });
+      await annotate(rig.s3, object, "label", "second");
+      await annotate(rig.s3, first, "label", "first");
+      const store = await startS3Store();
+      await newBucket(store.direct, { Bucket: object.Bucket, versioned: true });
+      await store.direct.completeMultipartUpload(await uploadParts(store.direct, object, ["second"]));
+      const moved = await rig.serverWith({ origin: await store.newOrigin() });
+      await restore(moved, object, { match: "key" });
+      expect(await annotationsOf(moved.s3, object)).toEqual({ label: "second" });
+      await moved.s3.deleteObjectAnnotation({ ...object, AnnotationName: "label" });
+      expect(await restore(moved, object, { match: "key" })).toEqual([]);
+      await daysPass(moved);
+      expect(await annotationsOf(rig.s3, object)).toEqual({ label: "second" });
+      expect(await annotationsOf(rig.s3, first)).toEqual({ ...COSTLY, label: "first" });
+    });
+
     it("under a new version id, as from a backup, is kept and restored", async () => {
       const { rig, object, direct } = await start({ versioned: true });
       await direct.deleteObject({ ...object, VersionId: (await direct.headObject(object)).VersionId });
@@ -246,13 +265,23 @@ export function accidentSuite(stores: StoreFactory) {
     });
 
     it("again and again, with a new name each time, keeps the latest hundred sets", async () => {
-      const { rig, object } = await start({ inlinePayloadBytes: 100 });
-      for (let round = 1; round <= 102; round++) {
-        rig.store.habit = shiftingDates(round * 1000);
-        await annotate(rig.s3, object, `n${round}`);
+      const { rig } = await start();
+      rig.store.habit = shiftingDates(1000);
+      const { records } = rig.core;
+      const [first] = (await records.scanSets()).items;
+      for (let round = 1; round <= 101; round++) {
+        const id = `set${round}`;
+        const set = { ...first!, id, trashId: id, createdAt: first!.createdAt! + round };
+        const after = { ...(await records.getAnnotation(first!, "a"))!, name: `n${round}` };
+        await records.update(set, [], () => ({ set, writes: [{ before: undefined, after }] }));
       }
-      const dying = (await trashOf(rig, object)).filter(([, , expires]) => expires);
-      expect(dying).toEqual(Array(2).fill(["superseded", 1, true]));
+      const verdicts = await Promise.all(
+        [1, 2].map(async (round) => rig.core.judge.ask((await records.getSet({ ...first!, trashId: `set${round}` }))!)),
+      );
+      expect(verdicts).toEqual([
+        { kind: "replaced", reason: "superseded" },
+        { kind: "unknown", reason: "date-changed" },
+      ]);
     });
   });
 

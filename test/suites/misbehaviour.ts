@@ -120,7 +120,7 @@ async function play(stores: StoreFactory, passTime: (ms: number) => void, steps:
     await rig.sweepAfter(0);
   }
   const left = await collected(rig.sidenote.trash({ bucket: Bucket }));
-  expect(left.filter(({ reason }) => reason !== "other-origin")).toEqual([]);
+  expect(left.filter(({ reason }) => reason !== "other-origin" && reason !== "restored")).toEqual([]);
   expect(await check(rig.core)).toMatchObject({ problems: [], inTrash: 0, payloadsAwaitingSweep: 0 });
   for (const [Key, { owed }] of model) expect(await annotationsOf(rig.s3, { Bucket, Key }), Key).toEqual(owed);
 }

@@ -108,6 +108,9 @@ export function portSuite(stores: StoreFactory) {
         [],
         [{ kind: "set", set: { objectId, version, id }, since: 5 }],
       ]);
+      expect(
+        (await collected(allOf((cursor) => records.scanSets(cursor)))).filter(({ key }) => key !== set.key),
+      ).toEqual([]);
       expect(await entries()).toMatchObject([{ key: set.key, fields: { n: 1 } }]);
       await records.purge(set);
       expect([await records.getAnnotation(set, "a"), await entries()]).toEqual([undefined, []]);

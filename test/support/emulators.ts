@@ -4,9 +4,9 @@ import { CreateTableCommand, DeleteTableCommand, DynamoDBClient } from "@aws-sdk
 import { CreateSecretCommand, SecretsManagerClient } from "@aws-sdk/client-secrets-manager";
 import { onCleanUp } from "./processes.js";
 
-function provided(variable: string) {
+export function provided(variable: string) {
   const value = process.env[variable];
-  if (!value) throw new Error(`${variable} is not set. Run this through npm run test:integration.`);
+  if (!value) throw new Error(`${variable} is not set. Run this through npm run test:integration or test:stores.`);
   return value;
 }
 

@@ -6,12 +6,17 @@ import { S3, type S3ClientConfig } from "@aws-sdk/client-s3";
 import type { AccessKey } from "../../core/auth/grants.js";
 import type { IndexDeclaration } from "../../core/search/declarations.js";
 import type { DeploymentInput } from "../../lambda/support/deployment.js";
-import { createSecret, createTable, localStackUrl, motoUrl, uniqueName } from "./emulators.js";
+import { createSecret, createTable, localStackUrl, motoUrl, provided, uniqueName } from "./emulators.js";
 import { type Env, onCleanUp, ROOT, type Server, scratchFolder, serve, startListening } from "./processes.js";
 import { type Certificate, loopbackCertificate } from "./tls.js";
 
-/** `sidenote serve`; the bundled handler on emulated AWS; `sidenote serve --origin` in front of moto. */
-export type Assembly = "local" | "lambda" | "origin";
+/** `sidenote serve`; the bundled handler on emulated AWS; `sidenote serve --origin` in front of moto, or of a real store. */
+export type Assembly = "local" | "lambda" | "origin" | "store";
+
+export function realStore() {
+  const { name, url, id, secret } = JSON.parse(provided("SIDENOTE_TEST_STORE"));
+  return { name: name as string, url: url as string, credentials: { accessKeyId: id, secretAccessKey: secret } };
+}
 
 export const CREDENTIALS = { accessKeyId: "wire-key", secretAccessKey: "wire-secret/with+signs" };
 
@@ -70,15 +75,25 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
     keys: [{ ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] }, ...(options.keys ?? [])],
   });
   const certificate = assembly === "lambda" || options.tls ? await loopbackCertificate() : undefined;
-  const strictUrl = assembly !== "local" && options.strictS3 ? (await serve()).url : undefined;
+  const store = assembly === "store" ? realStore() : undefined;
+  const strictUrl = assembly !== "local" && !store && options.strictS3 ? (await serve()).url : undefined;
   const originUrl =
-    assembly === "local" ? undefined : (strictUrl ?? (assembly === "lambda" ? localStackUrl() : motoUrl()));
+    assembly === "local"
+      ? undefined
+      : (store?.url ?? strictUrl ?? (assembly === "lambda" ? localStackUrl() : motoUrl()));
 
   const onAws = assembly === "lambda" || (assembly === "origin" && options.sharedStores);
   const table = onAws ? await createTable() : undefined;
   const payloadBucket = onAws ? uniqueName("payloads") : undefined;
   if (payloadBucket) await s3Client(strictUrl ?? localStackUrl()).createBucket({ Bucket: payloadBucket });
-  const env = { ...(onAws && { AWS_ENDPOINT_URL: localStackUrl(), AWS_ENDPOINT_URL_S3: strictUrl }), ...options.env };
+  const env = {
+    ...(onAws && { AWS_ENDPOINT_URL: localStackUrl(), AWS_ENDPOINT_URL_S3: strictUrl }),
+    ...(store && {
+      AWS_ACCESS_KEY_ID: store.credentials.accessKeyId,
+      AWS_SECRET_ACCESS_KEY: store.credentials.secretAccessKey,
+    }),
+    ...options.env,
+  };
   const folder = scratchFolder();
   const storeFlags = [
     ...(onAws ? ["--table", table!, "--payload-bucket", payloadBucket!] : ["--data", folder]),
@@ -113,7 +128,7 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
     const { url } = server;
     const client = (config: S3ClientConfig = {}) =>
       s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
-    const direct = originUrl ? s3Client(originUrl) : undefined;
+    const direct = originUrl ? s3Client(originUrl, { credentials: store?.credentials }) : undefined;
     return {
       assembly,
       url,

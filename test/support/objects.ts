@@ -11,7 +11,7 @@ export const KMS_KEY = "arn:aws:kms:us-east-1:000000000000:key/11111111-2222-333
 export const CUSTOMER_KEY = { SSECustomerAlgorithm: "AES256", SSECustomerKey: "k".repeat(32) };
 
 export type Emulator = "ministack" | "moto";
-const EMULATOR_BEHIND = { local: undefined, lambda: "ministack", origin: "moto" };
+const EMULATOR_BEHIND = { local: undefined, lambda: "ministack", origin: "moto", store: undefined };
 const fixtures: ((s3: S3) => Promise<void>)[] = [];
 let strict: Endpoint | undefined;
 
@@ -28,7 +28,10 @@ export function useBucket(
   };
   fixtures.push(create);
   onCleanUp(() => fixtures.splice(0));
-  beforeAll(() => create(endpoint.s3));
+  // A real store may lack versions or locks. Then only the tests that use this bucket are to fail.
+  beforeAll(() =>
+    create(endpoint.s3).catch((error) => (assembly === "store" && options ? undefined : Promise.reject(error))),
+  );
   return Bucket;
 }
 

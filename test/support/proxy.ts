@@ -32,7 +32,8 @@ export async function startProxy(behind: Reachable, meddle: Meddler) {
       if (request.body.length > 0) request.headers["content-length"] = String(request.body.length);
       return sendUnsigned(behind, request);
     };
-    const answer = await meddle(request, pass);
+    // The server may refuse a large body, and hang up before it has all been sent.
+    const answer = await Promise.resolve(meddle(request, pass)).catch(() => undefined);
     if (answer) outgoing.writeHead(answer.status, answer.headers).end(answer.body);
     else outgoing.destroy();
   });

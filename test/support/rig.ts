@@ -45,7 +45,7 @@ export interface GatedStores {
 
 export type StoreFactory = ((gate: Gate) => Promise<GatedStores>) & { s3?: boolean };
 
-const UNGATED = ["idOf", "requireSupport", "close"];
+const UNGATED = ["idOf", "isFaithful", "requireSupport", "close"];
 
 /** Each method of the port is one call. */
 function gated<Port extends object>(port: Port, gate: Gate): Port {
@@ -151,7 +151,7 @@ export function bypass(
     md5: "d41d8cd98f00b204e9800998ecf8427e",
     checksum: { algorithm: "CRC32", value: "AAAAAA==" },
   } as const;
-  const body = { chunks: [], size: 0, algorithm: undefined, claimed: {}, digests };
+  const body = { chunks: [], size: 0, algorithm: undefined, digests };
   return origin.answer({ operation, method: "", object: { bucket, key }, query: new Map(), headers: {}, body });
 }
 

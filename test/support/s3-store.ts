@@ -2,8 +2,10 @@
 import { once } from "node:events";
 import type { AddressInfo } from "node:net";
 import { Keyring } from "../../core/auth/keys.js";
+import { canonicalQuery, canonicalRequest, Signer } from "../../core/auth/sigv4.js";
 import { type Core, createCore } from "../../core/core.js";
 import type { HttpHandler, HttpRequest, HttpResponse } from "../../core/http/message.js";
+import { parsePairs } from "../../core/http/target.js";
 import { createService, type RequestLog } from "../../core/service.js";
 import { createFront } from "../../server/http-front.js";
 import { EmbeddedOrigin } from "../../stores/embedded/origin.js";
@@ -15,7 +17,10 @@ import { ANNOTATION_MIGRATIONS } from "../../stores/sqlite/schema.js";
 import { CREDENTIALS, s3Client } from "./endpoint.js";
 import { onCleanUp, scratchFolder } from "./processes.js";
 
-export type Habit = (request: HttpRequest, passOn: () => Promise<HttpResponse>) => Promise<HttpResponse> | HttpResponse;
+export type Habit = (
+  request: HttpRequest,
+  passOn: (changed?: Partial<HttpRequest>) => Promise<HttpResponse>,
+) => Promise<HttpResponse> | HttpResponse;
 
 export const WELL_BEHAVED: Habit = (_, passOn) => passOn();
 
@@ -41,9 +46,14 @@ export const shiftingDates =
     return response;
   };
 
+export const PUBLIC_KEY = { accessKeyId: "public", secretAccessKey: "only pub/" };
+
 export function serviceOn(core: Core, log: (entry: RequestLog) => void = () => {}) {
   const keyring = new Keyring(async () => ({
-    keys: [{ ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] }],
+    keys: [
+      { ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] },
+      { ...PUBLIC_KEY, grants: [{ actions: ["*"], buckets: ["*"], keyPrefix: "pub/" }] },
+    ],
   }));
   return createService(core, { keyring, signedHosts: [], bucketAccess: () => "manage", log });
 }
@@ -63,6 +73,28 @@ export function newEmbeddedOrigin() {
   const origin = new EmbeddedOrigin(scratchFolder());
   onCleanUp(() => origin.close());
   return origin;
+}
+
+/** For a request that a habit has changed. */
+function signedAgain(call: HttpRequest): HttpRequest {
+  const { method, rawPath: path, rawQuery } = call;
+  const { authorization, ...headers } = call.headers;
+  const scope = /Credential=[^/]+\/([^,]+)/.exec(authorization!)![1]!;
+  const signedHeaders = Object.keys(headers)
+    .filter((name) => name === "host" || name.startsWith("x-amz-"))
+    .sort();
+  const query = canonicalQuery(parsePairs(rawQuery));
+  const canonical = canonicalRequest({
+    method,
+    path,
+    query,
+    headers,
+    signedHeaders,
+    payloadHash: headers["x-amz-content-sha256"]!,
+  });
+  const signature = new Signer(CREDENTIALS.secretAccessKey, headers["x-amz-date"]!, scope).signRequest(canonical);
+  const fields = `Credential=${CREDENTIALS.accessKeyId}/${scope}, SignedHeaders=${signedHeaders.join(";")}, Signature=${signature}`;
+  return { ...call, headers: { ...headers, authorization: `AWS4-HMAC-SHA256 ${fields}` } };
 }
 
 export async function startS3Store(embedded = newEmbeddedOrigin()) {
@@ -87,7 +119,13 @@ export async function startS3Store(embedded = newEmbeddedOrigin()) {
     /** A client that bypasses both Sidenote and the habit. */
     direct: s3Client((await listen(service)).url, { credentials: { ...CREDENTIALS } }),
     /** The store as an origin, at a port of its own. */
-    newOrigin: async () => originAt((await listen(async (call) => store.habit(call, () => service(call)))).url),
+    newOrigin: async () => originAt(await store.newUrl()),
+    newUrl: async () =>
+      (
+        await listen(async (call) =>
+          store.habit(call, (changed) => service(changed ? signedAgain({ ...call, ...changed }) : call)),
+        )
+      ).url,
     /** An origin at which every call meets this fault on the network. */
     async failingOrigin(fault: string) {
       if (fault === "throttled") return originAt((await listen(async () => refusal(503, "SlowDown"))).url);

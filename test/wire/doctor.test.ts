@@ -13,6 +13,7 @@ it("passes, warns only of a Function URL's known limits, and leaves no version b
   expect(checks.filter(({ result }: any) => result === "fail")).toEqual([]);
   expect(Object.fromEntries(checks.map(({ id, result }: any) => [id, result]))).toEqual({
     signature: "pass",
+    origin: "pass",
     scratch: "pass",
     put: "pass",
     get: "pass",
@@ -29,6 +30,11 @@ it("passes, warns only of a Function URL's known limits, and leaves no version b
     "invalid-utf8": onFunctionUrl,
     "not-modified": "pass",
     "head-size": onFunctionUrl,
+    tagging: "pass",
+    "moving-date": "pass",
+    copy: "pass",
+    "large-upload": onFunctionUrl,
+    "broken-upload": onFunctionUrl,
     "clean-up": "pass",
   });
   expect({ code, ok, stderr }).toEqual({ code: 0, ok: true, stderr: "" });

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import {
   annotatedObject,
@@ -48,7 +49,10 @@ describe("the annotations of an unversioned object", () => {
 
   it("stay when its tags change", async () => {
     const object = await annotatedObject(endpoint.s3, { Bucket });
+    // So that a store that moves Last-Modified moves it to another second.
+    await sleep(1000);
     await endpoint.s3.putObjectTagging({ ...object, Tagging: { TagSet: [{ Key: "k", Value: "v" }] } });
+    await sleep(1000);
     await endpoint.s3.deleteObjectTagging(object);
     expect(await names(object)).toEqual(["a"]);
   });

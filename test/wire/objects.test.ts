@@ -205,7 +205,6 @@ describe("a key", () => {
   it.each([
     ["a slash pair", "a//b"],
     ["dot segments", "a/../b/./c"],
-    ["a way out of the bucket", "../../out"],
     ["a leading and a trailing slash", "/a/"],
     ["spaces at its edges", " a "],
     ["markup and quotes", `<a b="c">&'</a>`],

@@ -110,7 +110,7 @@ describe("a write that goes straight to the store", () => {
 });
 
 describe("a large upload", () => {
-  // Over 6 MiB a body is passed on before it is verified. A Function URL takes nothing so large.
+  // Over 6 MiB a body is held on disk while it is verified. A Function URL takes nothing so large.
   const bytes = randomBytes(assembly === "lambda" ? 3 * MIB : 7 * MIB + 1);
   const chunked = { "content-encoding": "aws-chunked", "x-amz-decoded-content-length": String(bytes.length) };
   const frame = (data: Buffer, extension = "") =>

@@ -17,6 +17,7 @@ import {
 
 const GRANTS: Record<string, Grant[]> = {
   team: [{ actions: ["*"], buckets: ["*"], keyPrefix: "team/", namePrefix: "ml." }],
+  current: [{ actions: ["sidenote:*", "s3:*ObjectAnnotation"], buckets: ["*"] }],
   finder: [{ actions: ["sidenote:*", "s3:ListBucket"], buckets: ["*"] }],
 };
 const credentialsOf = (accessKeyId: string) => ({ accessKeyId, secretAccessKey: `secret of ${accessKeyId}` });
@@ -116,7 +117,8 @@ describe("restore", () => {
 
   it("empties the trash, so that running it again does not undo a delete", async () => {
     const { s3 } = endpoint;
-    const object = await newObject(s3);
+    const object = await annotatedObject(s3, {});
+    await newObject(s3, object);
     await s3.putObjectAnnotation({ ...object, AnnotationName: "a", AnnotationPayload: "x", ChecksumAlgorithm: "SHA1" });
     await s3.deleteObject(object);
     expect(await restore(object.Bucket)).toEqual([]);
@@ -153,6 +155,24 @@ describe("restore", () => {
     const object = await annotatedObject(endpoint.s3, { Bucket: await newBucket(endpoint.s3, { versioned: true }) });
     await newObject(endpoint.s3, object);
     expect([await trash(object.Bucket), await restore(object.Bucket, { match: "key" })]).toEqual([[], []]);
+  });
+
+  it("takes them from an older version only when told to, and only for a key that may read that version", async () => {
+    const object = await annotatedObject(endpoint.s3, { Bucket: await newBucket(endpoint.s3, { versioned: true }) });
+    await endpoint.s3.deleteObject(object);
+    await newObject(endpoint.s3, object);
+    const from = { bucket: object.Bucket };
+    expect(await restore(object.Bucket, { from }, "current")).toEqual([]);
+    expect(await restore(object.Bucket, { from })).toMatchObject([{ restored: ["a"] }]);
+  });
+
+  it("leaves the trash of the key that it takes from", async () => {
+    const source = await annotatedObject(endpoint.s3, { Key: "old" });
+    await endpoint.s3.deleteObject(source);
+    await newObject(endpoint.s3, { ...source, Key: "new" });
+    const from = { bucket: source.Bucket, keyPrefix: "old" };
+    expect(await restore(source.Bucket, { keyPrefix: "new", from })).toMatchObject([{ restored: ["a"] }]);
+    expect(await trash(source.Bucket)).toMatchObject([{ key: "old", count: 1 }]);
   });
 
   it("obeys a lock, and keeps what it could not write", async () => {

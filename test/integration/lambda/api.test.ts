@@ -182,7 +182,9 @@ describe("buckets", () => {
     const { result, log } = await stage.invoke("Maintenance", SCHEDULED);
     expect(result.sweep.failures).toBe(0);
     expect(
-      (await stage.items()).filter(({ sk, json }) => sk!.S!.startsWith("set#") && json!.S!.includes(object.Key)),
+      (await stage.items()).filter(
+        ({ sk, json }) => sk!.S!.startsWith("S#") && json!.S!.includes(object.Key) && json!.S!.includes("deadSince"),
+      ),
     ).toHaveLength(1);
     expect(log + stage.api.output() + JSON.stringify(stage.envOf("Api"))).not.toContain(STORE_KEY.secretAccessKey);
   });

@@ -103,9 +103,9 @@ test("a missing permission loses nothing, and is logged by name", async () => {
 
 test("an event in a newer format is held back, and those before it go", async () => {
   const Records = await streamOf(3);
-  Records[1] = streamRecord({ ...Records[1]!.dynamodb.NewImage, fmt: { N: "2" } }, "101");
+  Records[1] = streamRecord({ ...Records[1]!.dynamodb.NewImage, fmt: { N: "99" } }, "101");
   const { result, log } = await stage.invoke("Events", { Records });
   expect(result).toEqual({ batchItemFailures: [{ itemIdentifier: "101" }] });
   expect(batches().map(({ length }) => length)).toEqual([1]);
-  expect(log).toContain("The table holds format 2");
+  expect(log).toContain("The table holds format 99");
 });

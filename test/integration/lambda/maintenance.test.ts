@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { createTable, localStackUrl, pythonTool } from "../../support/emulators.js";
 import { ROOT, run, sidenote } from "../../support/processes.js";
 import { annotate, annotationText, newObject, outcome } from "../../support/wire.js";
+import { awsError } from "./recorder.js";
 import { jsonLines, objectDeleted, SCHEDULED, useStage } from "./stage.js";
 
 const stage = useStage();
@@ -51,7 +52,10 @@ test("a run that is short of time stops, and the next one finishes", async () =>
 test("a refusal from the bucket deletes nothing, and is counted and named", async () => {
   const object = await annotated();
   const before = await payloadCount();
-  stage.aws.failing("s3:GetObject", 403, "AccessDenied");
+  stage.aws.intercept = (call) =>
+    call.target.includes(`${stage.writable}/`) && !call.target.includes("?requestPayment")
+      ? awsError(call, 403, "AccessDenied")
+      : undefined;
   await nextPeriod();
   const { result, log } = await nextPeriod();
   expect(result.sweep).toMatchObject({ marked: 0, removedSets: 0, failures: 2 });

@@ -54,7 +54,8 @@ const ACTIONS_BY_HEADER = {
   "x-amz-bypass-governance-retention": "BypassGovernanceRetention",
 };
 
-const PLAIN_PARAMETER = /^(x-id|versionId|partNumber|list-type|prefix|max-.+|start-after|continuation-token)$/;
+const PLAIN_PARAMETER =
+  /^(x-id|versionId|partNumber|list-type|encoding-type|prefix|max-.+|start-after|continuation-token)$/;
 const KMS_KEY_HEADER = "x-amz-server-side-encryption-aws-kms-key-id";
 
 const s3 = (action: string, path: string): Need => ({ action: `s3:${action}`, resource: `arn:aws:s3:::${path}` });

@@ -1,0 +1,59 @@
+import { S3Error } from "../http/errors.js";
+import type { HttpResponse } from "../http/message.js";
+import { payerAndOwnerOf } from "../objects/forwarding.js";
+import { NULL_VERSION, type Origin, type OriginRequest, versionOf } from "../objects/origin.js";
+import type { Cause } from "../records/model.js";
+import type { Annotations } from "./annotations.js";
+import type { HabitBook } from "./habits.js";
+import type { Lifecycle } from "./lifecycle.js";
+
+/** An unchanged date shows that tagging leaves it alone only if it was not just written, by either clock. */
+const LONG_AGO_MS = 3600_000;
+
+/**
+ * Sends a change of an object's tags or lock to the origin. On some stores that moves Last-Modified, which would make
+ * a `null` version look overwritten. So it is handled as a copy in place is, and the set moves with the object.
+ */
+export class Attributes {
+  constructor(
+    private readonly origin: Origin,
+    private readonly annotations: Annotations,
+    private readonly lifecycle: Lifecycle,
+    private readonly habits: HabitBook,
+  ) {}
+
+  async change(call: OriginRequest, cause: Cause): Promise<HttpResponse> {
+    const { origin, lifecycle, habits } = this;
+    const { object } = call;
+    const isTagging = call.operation.endsWith("Tagging");
+    const keepsDate = isTagging
+      ? (await habits.get(object.bucket, "taggingMovesDate")) === false
+      : origin.isFaithful(object.bucket);
+    if (keepsDate || versionOf(object) !== NULL_VERSION) return origin.answer(call);
+
+    const payerAndOwner = { ...payerAndOwnerOf(call), requesterPays: "if-needed" as const };
+    const seen = await lifecycle.bindIfPresent(object, payerAndOwner);
+    if (seen?.slot.version !== NULL_VERSION) return origin.answer(call);
+    // An annotation that is put during the change must survive it, so there must be a set to move.
+    const { parent, set } = seen.set
+      ? { ...seen, set: seen.set }
+      : await this.annotations.ensureSet({ object, payerAndOwner });
+    const carry = { from: { objectId: set.objectId, id: set.id }, namePrefixes: [""], cause };
+    const pending = await lifecycle.beforeSelfCopy(parent, parent, carry);
+    let response: HttpResponse;
+    try {
+      response = await origin.answer(call);
+    } catch (error) {
+      if (error instanceof S3Error && (error.status < 500 || error.status === 501)) await lifecycle.forgetCopy(pending);
+      throw error;
+    }
+    const after = await lifecycle.followDate(set);
+    await lifecycle.forgetCopy(pending);
+
+    const moved = after && after.lastModified !== parent.lastModified;
+    if (isTagging && after && (moved || parent.lastModified < Date.now() - LONG_AGO_MS)) {
+      await habits.learn(object.bucket, { taggingMovesDate: moved });
+    }
+    return response;
+  }
+}

@@ -1,0 +1,163 @@
+import { isDeepStrictEqual } from "node:util";
+import { digestOf, newId } from "../common/ids.js";
+import { hasCode, S3Error } from "../http/errors.js";
+import type { HttpResponse } from "../http/message.js";
+import type { ObjectRef } from "../http/target.js";
+import { xmlDocument, xmlResponse } from "../http/xml-writer.js";
+import { payerAndOwnerOf } from "../objects/forwarding.js";
+import { pick } from "../objects/headers.js";
+import {
+  CustomerKeyError,
+  type OriginRequest,
+  ownRequest,
+  PAYER_AND_OWNER_HEADERS,
+  type Parent,
+} from "../objects/origin.js";
+import { answerXml } from "../objects/results.js";
+import { type Tag, tagsToXml } from "../objects/tags.js";
+import type { Cause } from "../records/model.js";
+import type { Backends } from "../records/ports.js";
+import { readSetting, updateSetting } from "../records/settings.js";
+import type { Annotations } from "./annotations.js";
+import type { Attributes } from "./attributes.js";
+import { type Binder, keepsChanging } from "./binder.js";
+import type { HabitBook } from "./habits.js";
+
+const MAX_ATTEMPTS = 8;
+
+/** An object, and the client's headers about its bucket. */
+export type TagTarget = Pick<OriginRequest, "object" | "headers">;
+
+const lacksTags = (error: unknown): boolean => error instanceof S3Error && error.status === 501;
+
+const sorted = (tags: readonly Tag[]): Tag[] => tags.toSorted((left, right) => (left.key < right.key ? -1 : 1));
+
+/**
+ * Keeps tags with the origin if it has them, and otherwise in the object's set. Some stores accept tags and forget them,
+ * so an origin counts as having tags only once it has shown some.
+ */
+export class TagKeeper {
+  constructor(
+    private readonly backends: Backends,
+    private readonly binder: Binder,
+    private readonly annotations: Annotations,
+    private readonly attributes: Attributes,
+    private readonly habits: HabitBook,
+  ) {}
+
+  /** Whether tags can simply go with an upload or a copy. */
+  async goWithWrites(bucket: string): Promise<boolean> {
+    return (await this.habits.get(bucket, "tags")) === "origin";
+  }
+
+  /** The tags that Sidenote keeps for the object. Undefined if keeping them is not its job. */
+  async own({ object, headers }: TagTarget): Promise<Tag[] | undefined> {
+    if ((await this.habits.get(object.bucket, "tags")) !== "sidenote") return undefined;
+    try {
+      return (await this.binder.bind(object, payerAndOwnerOf({ headers }))).set?.tags ?? [];
+    } catch (error) {
+      if (error instanceof CustomerKeyError) return [];
+      throw error;
+    }
+  }
+
+  async get(target: TagTarget): Promise<HttpResponse> {
+    const { bucket } = target.object;
+    const keeper = await this.habits.get(bucket, "tags");
+    try {
+      if (keeper !== "sidenote") {
+        const response = await this.backends.origin.answer(callFor("GetObjectTagging", target));
+        if (!keeper && tagsIn(response).length > 0) await this.habits.learn(bucket, { tags: "origin" });
+        return response;
+      }
+    } catch (error) {
+      if (keeper || !lacksTags(error)) throw error;
+    }
+    const { parent, set } = await this.binder.bind(target.object, payerAndOwnerOf(target));
+    return xmlResponse("Tagging", tagsToXml(set?.tags ?? []), { "x-amz-version-id": parent.versionId });
+  }
+
+  /** Replaces the object's tags, or with undefined deletes them. With `etag`, only if it is still that object. */
+  async put(target: TagTarget, tags: Tag[] | undefined, cause: Cause, etag?: string): Promise<HttpResponse> {
+    const { bucket } = target.object;
+    const call = tags
+      ? { ...callFor("PutObjectTagging", target), xml: xmlDocument("Tagging", tagsToXml(tags)) }
+      : callFor("DeleteObjectTagging", target);
+    const keeper = await this.habits.get(bucket, "tags");
+    if (keeper === "origin") return this.attributes.change(call, cause);
+
+    if (!keeper) {
+      const response = await this.attributes.change(call, cause).catch((error: unknown) => {
+        if (!lacksTags(error)) throw error;
+      });
+      if (response && !tags?.length) return response;
+      const shown = response && tagsIn(await this.backends.origin.answer(callFor("GetObjectTagging", target)));
+      const learnt = await this.habits.learn(bucket, { tags: shown?.length ? "origin" : "sidenote" });
+      if (learnt.tags === "origin") return response ?? this.attributes.change(call, cause);
+    }
+    const parent = await this.keep(target, tags?.length ? sorted(tags) : undefined, etag);
+    return { status: tags ? 200 : 204, headers: { "x-amz-version-id": parent.versionId } };
+  }
+
+  /** For tags that could not go with the write that made the object. It may have been deleted or replaced since. */
+  async putOnNew(target: TagTarget, tags: Tag[], cause: Cause, etag: string): Promise<void> {
+    try {
+      await this.put(target, tags.length > 0 ? tags : undefined, cause, etag);
+    } catch (error) {
+      if (!hasCode(error, "NoSuchKey", "NoSuchVersion")) throw error;
+    }
+  }
+
+  /** Holds the tags of a multipart upload until it is completed. The sweep lets go of those of an abandoned one. */
+  async holdForUpload(object: ObjectRef, uploadId: string, tags: Tag[]): Promise<void> {
+    const { records } = this.backends;
+    await records.addMark({
+      kind: "upload",
+      id: newId(),
+      bucket: object.bucket,
+      key: object.key,
+      uploadId,
+      since: Date.now(),
+    });
+    await updateSetting(records, uploadSetting(object, uploadId), () => tags);
+  }
+
+  async heldForUpload(object: ObjectRef, uploadId: string): Promise<Tag[] | undefined> {
+    if (this.backends.origin.isFaithful(object.bucket)) return undefined;
+    return readSetting<Tag[]>(this.backends.records, uploadSetting(object, uploadId));
+  }
+
+  releaseUpload(object: ObjectRef, uploadId: string): Promise<void> {
+    return this.backends.records.removeSetting(uploadSetting(object, uploadId));
+  }
+
+  private async keep(target: TagTarget, tags: Tag[] | undefined, etag: string | undefined): Promise<Parent> {
+    const bound = { object: target.object, payerAndOwner: payerAndOwnerOf(target) };
+    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+      const { parent, set: seen } = await (tags
+        ? this.annotations.ensureSet(bound)
+        : this.binder.bind(bound.object, bound.payerAndOwner));
+      if (!seen || isDeepStrictEqual(seen.tags, tags) || (etag && etag !== parent.etag)) return parent;
+      // Of two writes of tags to the same object, the later wins. So only another set or incarnation is a conflict.
+      const change = await this.backends.records.update(seen, [], ({ set }) =>
+        set?.id === seen.id && set.incarnation === seen.incarnation
+          ? { set: { ...set, tags, revision: newId() }, writes: [] }
+          : undefined,
+      );
+      if (change) return parent;
+    }
+    throw keepsChanging();
+  }
+}
+
+const uploadSetting = ({ bucket, key }: ObjectRef, uploadId: string): string =>
+  `upload:${digestOf(JSON.stringify([bucket, key, uploadId]))}`;
+
+function callFor(operation: OriginRequest["operation"], { object, headers }: TagTarget): OriginRequest {
+  return ownRequest(operation, object, pick(headers, PAYER_AND_OWNER_HEADERS));
+}
+
+export function tagsIn(response: HttpResponse): Tag[] {
+  const tags = answerXml(response).optional("TagSet")?.all("Tag") ?? [];
+  return tags.map((tag) => ({ key: tag.required("Key").text, value: tag.optional("Value")?.text ?? "" }));
+}

@@ -1,0 +1,40 @@
+import type { Core } from "../core.js";
+import type { Headers, HttpResponse } from "../http/message.js";
+import { readXmlBody } from "../objects/bodies.js";
+import { forOrigin } from "../objects/forwarding.js";
+import { writtenVersion } from "../objects/results.js";
+import { type Tag, tagsFromHeader, tagsFromXml } from "../objects/tags.js";
+import type { S3Request } from "../routing/request.js";
+import { causeOf } from "./annotation-request.js";
+import type { Operation } from "./operation.js";
+
+const MAX_XML_BYTES = 64 * 1024;
+
+export const putObjectTagging: Operation = async (request, { tags }) =>
+  tags.put(forOrigin(request), tagsFromXml(await readXmlBody(request, "Tagging", MAX_XML_BYTES)), causeOf(request));
+
+export const getObjectTagging: Operation = (request, { tags }) => tags.get(forOrigin(request));
+
+export const deleteObjectTagging: Operation = (request, { tags }) =>
+  tags.put(forOrigin(request), undefined, causeOf(request));
+
+/** Takes a new object's tags out of its headers, unless the origin is known to keep them. */
+export async function withheldTags(headers: Headers, bucket: string, { tags }: Core): Promise<Tag[] | undefined> {
+  const header = headers["x-amz-tagging"];
+  if (!header || (await tags.goWithWrites(bucket))) return undefined;
+  headers["x-amz-tagging"] = undefined;
+  return tagsFromHeader(header);
+}
+
+/** Puts withheld tags on the object that `response` reports. */
+export function tagResult(
+  request: S3Request,
+  response: HttpResponse,
+  etag: string,
+  tags: Tag[],
+  core: Core,
+): Promise<void> {
+  const { versionId } = writtenVersion(response);
+  const object = { ...request.object, versionId: versionId === "null" ? undefined : versionId };
+  return core.tags.putOnNew({ object, headers: request.headers }, tags, causeOf(request), etag);
+}

@@ -1,0 +1,125 @@
+// The one way to an S3 store, for describing and forwarding alike: its time-outs, retries and failures.
+import { setTimeout as sleep } from "node:timers/promises";
+import { S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
+import { once } from "../../core/common/once.js";
+import { S3Error } from "../../core/http/errors.js";
+import type { HttpResponse } from "../../core/http/message.js";
+import type { OriginRequest } from "../../core/objects/origin.js";
+import { backendFailure } from "../aws/failures.js";
+import { relay } from "./answers.js";
+import { type OutgoingBody, outgoingBody } from "./bodies.js";
+import { Connections, forward } from "./forwarder.js";
+
+const READ_ATTEMPTS = 3;
+const FIRST_PAUSE_MS = 25;
+const ANNOTATION_DIRECTIVE = "x-amz-object-annotation-directive";
+
+export interface S3OriginOptions {
+  /** By default AWS, or whatever AWS_ENDPOINT_URL_S3 or AWS_ENDPOINT_URL puts in its place. */
+  endpoint?: string;
+  region?: string;
+  /** By default the standard chain. */
+  credentials?: S3ClientConfig["credentials"];
+}
+
+export type Send = (request: OriginRequest) => Promise<HttpResponse>;
+
+export class StoreClient {
+  /** Undefined for AWS itself. */
+  readonly endpoint: URL | undefined;
+  private refusesDirective = false;
+
+  /** The SDK finds the region, the credentials and AWS's address as its users expect. It sends nothing. */
+  private readonly connect = once(async () => {
+    const { region: given, credentials } = this.options;
+    const region = given || process.env.AWS_REGION || (await configuredRegion());
+    const { config } = new S3Client({ region, credentials });
+    const [UseFIPS, UseDualStack] = await Promise.all([config.useFipsEndpoint(), config.useDualstackEndpoint()]);
+    const url = this.endpoint ?? config.endpointProvider({ Region: region, UseFIPS, UseDualStack }).url;
+    return { url, region, credentials: config.credentials, connections: new Connections(url) };
+  });
+
+  constructor(private readonly options: S3OriginOptions) {
+    const address = options.endpoint || process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
+    this.endpoint = address ? new URL(address) : undefined;
+  }
+
+  async requireCredentials(): Promise<void> {
+    await (await this.connect()).credentials();
+  }
+
+  /** Throws the store's refusal. A read is tried again after a failure; whether to repeat a write is for its client. */
+  readonly send: Send = async (request) => {
+    const body = await outgoingBody(request);
+    try {
+      if (request.headers[ANNOTATION_DIRECTIVE]) return await this.sendWithDirective(request, body);
+      const isRead = request.method === "GET" || request.method === "HEAD";
+      for (let attempt = 1; ; attempt++) {
+        try {
+          return await this.exchange(request, body);
+        } catch (error) {
+          if (!isRead || attempt === READ_ATTEMPTS || !isWorthRepeating(error)) throw error;
+        }
+        await sleep(Math.random() * FIRST_PAUSE_MS * 2 ** attempt);
+      }
+    } finally {
+      await body.close?.();
+    }
+  };
+
+  /** The directive is for a store that has annotations of its own. One that refuses it has none to leave out. */
+  private async sendWithDirective(request: OriginRequest, body: OutgoingBody): Promise<HttpResponse> {
+    try {
+      if (!this.refusesDirective) return await this.exchange(request, body);
+    } catch (error) {
+      if (!(error instanceof S3Error && error.status === 501)) throw error;
+    }
+    const response = await this.exchange(
+      { ...request, headers: { ...request.headers, [ANNOTATION_DIRECTIVE]: undefined } },
+      body,
+    );
+    this.refusesDirective = true;
+    return response;
+  }
+
+  private async exchange(request: OriginRequest, body: OutgoingBody): Promise<HttpResponse> {
+    try {
+      const { url, region, credentials, connections } = await this.connect();
+      const destination = { url, region, credentials: await credentials(), agent: connections.take() };
+      return await relay(request, await forward(request, body, destination));
+    } catch (error) {
+      throw networkFailure(error) ?? backendFailure(error, `the right to ${request.operation}`);
+    }
+  }
+}
+
+/** A time-out is not: its client has waited long enough. */
+function isWorthRepeating(error: unknown): boolean {
+  if (!(error instanceof S3Error) || error.status < 500 || error.status === 501) return false;
+  return (error.cause as NodeJS.ErrnoException | undefined)?.code !== "ETIMEDOUT";
+}
+
+/** Says what an operator can mend. The origin's address stays in the log. */
+function networkFailure(cause: unknown): S3Error | undefined {
+  const { code = "" } = cause as NodeJS.ErrnoException;
+  if (cause instanceof S3Error) return undefined;
+  const failure = (message: string): S3Error => new S3Error("ServiceUnavailable", { message, cause });
+  if (/CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code)) {
+    return failure(
+      `Sidenote does not trust its origin's certificate (${code}). Name its authority in the server's NODE_EXTRA_CA_CERTS.`,
+    );
+  }
+  if (code === "EPROTO")
+    return failure("The origin does not answer in TLS. Check its port, and whether it is http://.");
+  if (/^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|EHOSTUNREACH|ENETUNREACH)$/.test(code)) {
+    return failure(`Sidenote cannot reach its origin (${code}). Check its address, and that it is up.`);
+  }
+  return /^(ECONNRESET|EPIPE|ETIMEDOUT)$/.test(code)
+    ? failure(`The origin did not answer (${code}). Try again.`)
+    : undefined;
+}
+
+/** Most S3-compatible stores take any region, so their users often set none. */
+function configuredRegion(): Promise<string> {
+  return new S3Client().config.region().catch(() => process.env.AWS_DEFAULT_REGION || "us-east-1");
+}

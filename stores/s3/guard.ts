@@ -1,0 +1,147 @@
+// A store ignores a sub-resource that it does not know, and takes `PUT ?tagging` for PutObject. Reads are safe to
+// misread, so before a write of that kind goes out, the store must have understood the matching read.
+import { LRUCache } from "lru-cache";
+import { hasCode, S3Error } from "../../core/http/errors.js";
+import type { HttpResponse } from "../../core/http/message.js";
+import { type ObjectRef, parseCopySource } from "../../core/http/target.js";
+import { readXml } from "../../core/http/xml-reader.js";
+import { pick } from "../../core/objects/headers.js";
+import {
+  isGone,
+  NULL_VERSION,
+  type ObjectOperation,
+  type OriginRequest,
+  ownRequest,
+  PAYER_AND_OWNER_HEADERS,
+} from "../../core/objects/origin.js";
+import { answerXml } from "../../core/objects/results.js";
+import type { Send } from "./client.js";
+
+const READ_BEFORE: Partial<Record<ObjectOperation, ObjectOperation>> = {
+  PutObjectTagging: "GetObjectTagging",
+  DeleteObjectTagging: "GetObjectTagging",
+  PutObjectRetention: "GetObjectRetention",
+  PutObjectLegalHold: "GetObjectLegalHold",
+  PutBucketVersioning: "GetBucketVersioning",
+  PutObjectLockConfiguration: "GetObjectLockConfiguration",
+  PutBucketRequestPayment: "GetBucketRequestPayment",
+};
+
+/** A store may gain a feature, and a 501 may have been a proxy's. */
+const REMEMBER_LACK_MS = 10 * 60_000;
+
+export const lacks = (error: unknown): boolean => error instanceof S3Error && error.status === 501;
+
+/** A read whose cost is small even if it is misread: one byte of the object, or a listing of nothing. */
+export function probe(operation: ObjectOperation, object: ObjectRef, headers = {}): OriginRequest {
+  if (object.key !== "") return ownRequest(operation, object, { ...headers, range: "bytes=0-0" });
+  return ownRequest(operation, object, headers, { prefix: "sidenote-probe/", "max-keys": "1" });
+}
+
+export class Guard {
+  private readonly understood = new Set<ObjectOperation>();
+  private readonly lacking = new LRUCache<ObjectOperation, true>({ max: 20, ttl: REMEMBER_LACK_MS });
+  /** Versioning cannot be turned off again. */
+  private readonly versioned = new LRUCache<string, true>({ max: 1000 });
+
+  constructor(private readonly send: Send) {}
+
+  /** Sends the request, unless the store might do something else than it asks. */
+  async pass(request: OriginRequest): Promise<HttpResponse> {
+    const { operation, object, headers } = request;
+    for (const named of versionsNamedBy(request)) await this.requireVersions(named, request);
+    const read = READ_BEFORE[operation];
+    if (read) await this.requireUnderstood(read, request);
+    if (Object.keys(headers).some((name) => name.startsWith("x-amz-object-lock-") && headers[name])) {
+      await this.requireLocks(request);
+    }
+    if (operation === "DeleteBucket") this.versioned.delete(object.bucket);
+    const wantsLocks =
+      operation === "CreateBucket" && headers["x-amz-bucket-object-lock-enabled"]?.toLowerCase() === "true";
+    return wantsLocks ? this.createLockedBucket(request) : this.send(request);
+  }
+
+  private ask(read: ObjectOperation, object: ObjectRef, { headers }: OriginRequest): Promise<HttpResponse> {
+    return this.send(probe(read, object, pick(headers, PAYER_AND_OWNER_HEADERS)));
+  }
+
+  private async requireUnderstood(read: ObjectOperation, request: OriginRequest): Promise<void> {
+    if (this.understood.has(read)) return;
+    if (!this.lacking.has(read)) {
+      try {
+        await this.ask(read, request.object, request);
+        this.understood.add(read);
+        return;
+      } catch (error) {
+        // These name the feature, so the store knows it. A 416 is the answer to GetObject on an empty object.
+        if (error instanceof S3Error && error.status < 500 && /lock|retention|legal/i.test(error.code + error.message))
+          return;
+        if (!lacks(error) && !hasCode(error, "InvalidRange")) throw error;
+        this.lacking.set(read, true);
+      }
+    }
+    throw new S3Error("NotImplemented", { message: `The origin does not implement ${request.operation}.` });
+  }
+
+  /** A store without locks would accept the upload, and leave it unprotected. */
+  private async requireLocks(request: OriginRequest): Promise<void> {
+    try {
+      const answer = await this.ask("GetObjectLockConfiguration", { bucket: request.object.bucket, key: "" }, request);
+      if (answer.body && answerXml(answer).optional("ObjectLockEnabled")?.text === "Enabled") return;
+    } catch (error) {
+      // Credentials that may not read the setting can still lock, and the store has shown that it knows of locks.
+      if (hasCode(error, "AccessDenied")) return;
+      if (lacks(error)) throw new S3Error("NotImplemented", { message: "The origin does not implement Object Lock." });
+      if (!(error instanceof S3Error) || error.status >= 500 || isGone(error)) throw error;
+    }
+    throw new S3Error("InvalidRequest", { message: "The bucket has no Object Lock configuration." });
+  }
+
+  /** Only a bucket can be asked about locks, so a new one that turns out to lack them is removed again. */
+  private async createLockedBucket(request: OriginRequest): Promise<HttpResponse> {
+    const existed = await this.send(ownRequest("HeadBucket", request.object)).then(
+      () => true,
+      (error: unknown) => !isGone(error),
+    );
+    const response = await this.send(request);
+    try {
+      await this.requireLocks(request);
+      return response;
+    } catch (error) {
+      if (!hasCode(error, "NotImplemented", "InvalidRequest")) throw error;
+      if (!existed) await this.send(ownRequest("DeleteBucket", request.object));
+      throw new S3Error("NotImplemented", { message: "The origin did not give the bucket Object Lock." });
+    }
+  }
+
+  /** Where there are no versions, a store may ignore a version id, and act on the current object. */
+  private async requireVersions({ bucket, key, versionId }: ObjectRef, request: OriginRequest): Promise<void> {
+    if (this.versioned.has(bucket)) return;
+    try {
+      const answer = await this.ask("GetBucketVersioning", { bucket, key: "" }, request);
+      if (answer.body && answerXml(answer).optional("Status")?.text) {
+        this.versioned.set(bucket, true);
+        return;
+      }
+    } catch (error) {
+      if (hasCode(error, "AccessDenied")) return;
+      if (!lacks(error)) throw error;
+    }
+    throw new S3Error("NoSuchVersion", {
+      message: "The bucket has no versions.",
+      fields: { Key: key, VersionId: versionId },
+    });
+  }
+}
+
+function versionsNamedBy({ operation, object, headers, xml }: OriginRequest): ObjectRef[] {
+  const source = headers["x-amz-copy-source"];
+  const entries = operation === "DeleteObjects" && xml ? readXml(xml).all("Object") : [];
+  const inBatch = entries.map((entry) => ({
+    bucket: object.bucket,
+    key: entry.required("Key").text,
+    versionId: entry.optional("VersionId")?.text,
+  }));
+  const named = ({ versionId = NULL_VERSION }: ObjectRef): boolean => versionId !== NULL_VERSION;
+  return [object, ...(source ? [parseCopySource(source)] : [])].filter(named).concat(inBatch.find(named) ?? []);
+}
