@@ -12,25 +12,26 @@ import { KEY, STORES } from "./stores/catalogue.mjs";
 
 const REPORTS = fileURLToPath(new URL("../.cache/store-reports", import.meta.url));
 
-/** The outcome of each test by its name: undefined if it passed, and otherwise the first line of its failure. */
-async function runTests(name, url, project) {
-  const report = join(REPORTS, `${name}-${project}.json`);
+/** The outcome of each test by its name is undefined if it passed, and otherwise the first line of its failure. */
+async function runTests(name, url) {
+  const report = join(REPORTS, `${name}.json`);
   rmSync(report, { force: true });
   const env = { ...process.env, SIDENOTE_TEST_STORE: JSON.stringify({ name, url, ...KEY }) };
-  const flags = ["run", "--project", project, "--reporter=json", `--outputFile=${report}`];
+  const flags = ["run", "--project", "store", "--reporter=json", `--outputFile=${report}`];
   await once(spawn("vitest", flags, { env, stdio: ["ignore", "ignore", "inherit"] }), "exit");
   const outcomes = new Map();
+  let skipped = 0;
   for (const { name: file, message, assertionResults } of JSON.parse(readFileSync(report, "utf8")).testResults) {
     const group = basename(file, ".test.ts");
     if (message) outcomes.set(group, message);
     for (const { fullName, status, failureMessages } of assertionResults) {
-      if (status !== "passed" && status !== "failed") continue;
       // A name that a table repeats counts as failed if any of its rows does.
       const id = `${group}: ${fullName}`;
-      outcomes.set(id, outcomes.get(id) ?? failureMessages[0]?.split("\n")[0]);
+      if (status !== "passed" && status !== "failed") skipped++;
+      else outcomes.set(id, outcomes.get(id) ?? failureMessages[0]?.split("\n")[0]);
     }
   }
-  return outcomes;
+  return { outcomes, skipped };
 }
 
 async function testStore(name) {
@@ -45,7 +46,7 @@ async function testStore(name) {
 
     const listed = JSON.parse(readFileSync(new URL(`../test/real-stores/${name}.json`, import.meta.url), "utf8"));
     const known = new Set(Object.values(listed).flat());
-    const outcomes = await runTests(name, url, "store");
+    const { outcomes, skipped } = await runTests(name, url);
     const faults = [
       ...[...outcomes].flatMap(([id, failure]) =>
         failure && !known.has(id) ? `fails, and is not listed: ${id}\n    ${failure}` : [],
@@ -55,9 +56,8 @@ async function testStore(name) {
     for (const fault of faults) console.log(`  ${fault}`);
     const passed = [...outcomes.values()].filter((failure) => !failure).length;
     console.log(`${name}: ${passed} passed, ${faults.length} failed`);
-    console.log(
-      `  and ${known.size} fail for ${Object.keys(listed).length} known differences, each confirmed on the store itself`,
-    );
+    console.log(`  ${known.size} more meet one of ${Object.keys(listed).length} known differences`);
+    console.log(`  ${skipped} did not run: those of KMS need a payload bucket, and any others failed to set up`);
     return faults.length === 0 && passed > 0;
   } finally {
     stopPrograms();

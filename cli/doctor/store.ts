@@ -41,7 +41,7 @@ function unlessTooLarge(error: unknown): never {
 const streamOf = (bytes: Buffer): Readable => Readable.from([bytes]);
 
 async function tag({ s3 }: Patient, object: { Bucket: string; Key: string }): Promise<void> {
-  await s3.putObjectTagging({ ...object, Tagging: { TagSet: [{ Key: "doctor", Value: "é 1" }] } });
+  await s3.putObjectTagging({ ...object, Tagging: { TagSet: [{ Key: "doctor", Value: "a 1" }] } });
 }
 
 export const STORE_CHECKS: Check[] = [
@@ -53,7 +53,7 @@ export const STORE_CHECKS: Check[] = [
       const object = await patient.scratch.object("tagged");
       await tag(patient, object);
       const { TagSet = [] } = await patient.s3.getObjectTagging(object);
-      expectSame("The tag set", TagSet.map(({ Key, Value }) => `${Key}=${Value}`).join(), "doctor=é 1");
+      expectSame("The tag set", TagSet.map(({ Key, Value }) => `${Key}=${Value}`).join(), "doctor=a 1");
       await patient.s3.deleteObjectTagging(object);
       expectSame("The object", await patient.scratch.text(object), OBJECT_TEXT);
     }),

@@ -18,6 +18,8 @@ import {
 } from "./check.js";
 import { OBJECT_TEXT } from "./scratch.js";
 
+const NEIGHBOUR_TEXT = "Another object.";
+
 const PRESIGNED_SECONDS = 60;
 
 const md5 = (text: string): string => createHash("md5").update(text).digest("base64");
@@ -88,18 +90,20 @@ export const TRANSPORT_CHECKS: Check[] = [
     remedy: "Turn off path normalisation in any proxy. If the platform does it, avoid such keys.",
     async run(patient) {
       const { scratch } = patient;
-      const neighbour = await scratch.object("c", "Another object.");
+      const neighbour = await scratch.object("c", NEIGHBOUR_TEXT);
+      const climbing = { ...neighbour, Key: `${scratch.address.key}a/../c` };
+      if ((await scratch.text(climbing).catch(() => undefined)) === NEIGHBOUR_TEXT) {
+        throw new KnownLimit(
+          "The store takes a/../c for c. Sidenote keeps such keys within each grant and bucket, but two keys can " +
+            "name one object, so avoid them.",
+        );
+      }
       for (const key of ["a//b", "a/../c"]) {
         await tryKeys(patient, key).catch((error: Error) => {
           // A 403 is not such a refusal: it is how a signature fails when a proxy has changed the path.
           if (statusOf(error.cause) !== 400) throw error;
         });
       }
-      if ((await scratch.text(neighbour)) !== OBJECT_TEXT) return;
-      throw new KnownLimit(
-        "The store takes a/../c for c. Sidenote keeps such keys within each grant and bucket, but two keys can name " +
-          "one object, so avoid them.",
-      );
     },
   },
   {

@@ -158,6 +158,7 @@ function callFor(operation: OriginRequest["operation"], { object, headers }: Tag
 }
 
 export function tagsIn(response: HttpResponse): Tag[] {
+  if (!response.body) return [];
   const tags = answerXml(response).optional("TagSet")?.all("Tag") ?? [];
   return tags.map((tag) => ({ key: tag.required("Key").text, value: tag.optional("Value")?.text ?? "" }));
 }

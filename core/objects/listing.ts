@@ -42,22 +42,22 @@ export async function listBucketNames(origin: Origin): Promise<string[]> {
   return (buckets?.all("Bucket") ?? []).map((node) => node.required("Name").text);
 }
 
-/** Whether a multipart upload has been completed or aborted. False if the origin will not say. */
-export async function isUploadOver(
+/** Whether a multipart upload has parts, has none, or has been completed or aborted. Undefined if the origin will not say. */
+export async function stateOfUpload(
   origin: Origin,
   { bucket, key }: ObjectRef,
   uploadId: string,
   headers: Headers,
-): Promise<boolean> {
+): Promise<"parts" | "empty" | "over" | undefined> {
   try {
-    await origin.answer(
+    const answer = await origin.answer(
       ownRequest("ListParts", { bucket, key }, pick(headers, PAYER_AND_OWNER_HEADERS), { uploadId, "max-parts": "1" }),
     );
-    return false;
+    return answerXml(answer).all("Part").length > 0 ? "parts" : "empty";
   } catch (error) {
-    if (hasCode(error, "NoSuchUpload", "NoSuchBucket")) return true;
+    if (hasCode(error, "NoSuchUpload", "NoSuchBucket", "NoSuchKey")) return "over";
     // The right to complete an upload does not bring the right to list its parts, and some stores cannot.
-    if (error instanceof S3Error && (error.status < 500 || error.status === 501)) return false;
+    if (error instanceof S3Error && (error.status < 500 || error.status === 501)) return undefined;
     throw error;
   }
 }

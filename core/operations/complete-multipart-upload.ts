@@ -3,12 +3,12 @@ import { xmlDocument } from "../http/xml-writer.js";
 import { readXmlBody } from "../objects/bodies.js";
 import { forOrigin } from "../objects/forwarding.js";
 import { pick } from "../objects/headers.js";
-import { isUploadOver } from "../objects/listing.js";
+import { stateOfUpload } from "../objects/listing.js";
 import { NULL_VERSION, versionOf } from "../objects/origin.js";
-import { resultEtag, writtenVersion } from "../objects/results.js";
+import { writtenVersion } from "../objects/results.js";
 import { requireUploadNamed } from "./multipart.js";
 import type { Operation } from "./operation.js";
-import { describeResult, endReplaced } from "./overwrite.js";
+import { describeResult, endReplaced, writtenEtag } from "./overwrite.js";
 import { tagResult } from "./tagging.js";
 
 const ROOT = "CompleteMultipartUpload";
@@ -30,19 +30,21 @@ export const completeMultipartUpload: Operation = async (request, core) => {
     lifecycle.beforeOverwrite(object),
     core.tags.heldForUpload(object, uploadId),
   ]);
-  // S3 answers a repeated completion as it did the first, and writes nothing.
-  const repeated = atRisk?.set.parentEtag.includes("-") && (await isUploadOver(origin, object, uploadId, call.headers));
+  // S3 answers a repeated completion as it did the first, and writes nothing. Some stores list a finished upload as empty.
+  const state = atRisk?.set.parentEtag.includes("-") && (await stateOfUpload(origin, object, uploadId, call.headers));
+  const repeated = state === "over" || state === "empty";
   const response = await origin.answer(call);
   if (!atRisk && !tags) return response;
 
-  // Some stores leave the ETag empty here.
-  const etag = resultEtag(response) || ((await describeResult(object, origin))?.etag ?? "");
+  const etag = await writtenEtag(object, response, origin);
   // In S3, a write made after the upload began may stay current. So drop the set only if it has the result's ETag:
   // any other set is hidden by its identity if it was replaced, and must stay if it was not.
   const isCovered = versionOf(writtenVersion(response)) !== NULL_VERSION;
   if (!repeated && (isCovered || atRisk?.set.parentEtag === etag)) await endReplaced(object, atRisk, response, core);
   if (tags) {
-    await tagResult(request, response, etag, tags, core);
+    // Some stores answer with the ETag of the parts, and from then on show that of the whole.
+    const shown = (await describeResult(object, origin))?.etag;
+    await tagResult(request, response, shown && !shown.includes("-") ? shown : etag, tags, core);
     await core.tags.releaseUpload(object, uploadId);
   }
   return response;

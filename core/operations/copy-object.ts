@@ -16,14 +16,14 @@ import {
   type Parent,
   payerAndOwnerHeaders,
 } from "../objects/origin.js";
-import { resultEtag, writtenVersion } from "../objects/results.js";
+import { writtenVersion } from "../objects/results.js";
 import type { Tag } from "../objects/tags.js";
 import type { AnnotationSet, Carry, PendingCopy } from "../records/model.js";
 import { EVERY_NAME } from "../records/ports.js";
 import type { S3Request } from "../routing/request.js";
 import { causeOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
-import { endReplaced } from "./overwrite.js";
+import { endReplaced, writtenEtag } from "./overwrite.js";
 import { tagResult, withheldTags } from "./tagging.js";
 
 type Annotated = Binding & { set: AnnotationSet };
@@ -71,9 +71,10 @@ export const copyObject: Operation = async (request, core) => {
 
   if (replaced?.set.id !== from?.set.id) await endReplaced(target, replaced, response, core);
   const result = { ...target, ...writtenVersion(response) };
-  if (carry) await lifecycle.afterCopy(result, payerAndOwnerOf(request), { carry, etag: resultEtag(response) });
+  const etag = await writtenEtag(result, response, origin);
+  if (carry) await lifecycle.afterCopy(result, payerAndOwnerOf(request), { carry, etag });
   if (pending) await lifecycle.forgetCopy(pending);
-  if (tags) await tagResult(request, response, resultEtag(response), tags, core);
+  if (tags) await tagResult(request, response, etag, tags, core);
   return response;
 };
 

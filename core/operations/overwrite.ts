@@ -4,7 +4,7 @@ import { S3Error } from "../http/errors.js";
 import type { HttpResponse } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
 import { type Origin, OWN_CALL, type Parent } from "../objects/origin.js";
-import { writtenVersion } from "../objects/results.js";
+import { resultEtag, writtenVersion } from "../objects/results.js";
 
 /**
  * Drops the set that a copy or a completed upload has replaced.
@@ -21,6 +21,11 @@ export async function endReplaced(
   const named = writtenVersion(response);
   const written = named.versionId === undefined ? await describeResult(object, origin) : named;
   if (written) await lifecycle.afterOverwrite(ended, written);
+}
+
+/** The ETag of the object that a copy or a completed upload made. Some stores leave it out of the answer. */
+export async function writtenEtag(object: ObjectRef, response: HttpResponse, origin: Origin): Promise<string> {
+  return resultEtag(response) || ((await describeResult(object, origin))?.etag ?? "");
 }
 
 export async function describeResult(object: ObjectRef, origin: Origin): Promise<Parent | undefined> {

@@ -51,6 +51,7 @@ export const STORES = {
       ...["server", `-dir=${subfolder(folder, "data")}`, "-ip=127.0.0.1", "-ip.bind=127.0.0.1", ...ports],
       ...["-master.telemetry=false", "-master.volumeSizeLimitMB=1024", "-volume.max=5000", "-filer", "-s3"],
       ...[
+        "-s3.allowDeleteBucketNotEmpty=false",
         "-s3.port.iceberg=0",
         "-s3.port.lance=0",
         `-s3.config=${fileIn(folder, "s3.json", JSON.stringify({ identities }))}`,

@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import { type ErrorCode, S3Error } from "../../core/http/errors.js";
 import type { Headers, HttpResponse } from "../../core/http/message.js";
 import { readXml, type XmlNode } from "../../core/http/xml-reader.js";
+import { xmlResponse } from "../../core/http/xml-writer.js";
 import { CONTENT_HEADERS } from "../../core/objects/metadata.js";
 import type { ObjectOperation, OriginRequest } from "../../core/objects/origin.js";
 import { MissingPermission } from "../aws/failures.js";
@@ -15,7 +16,8 @@ const RELAYED_HEADERS = new Set([
   "last-modified",
   "location",
 ]);
-const ORIGIN_ONLY_HEADERS = new Set(["x-amz-request-id", "x-amz-id-2"]);
+/** Some stores keep the headers of our own upload as metadata, and send them back. */
+const ORIGIN_ONLY_HEADERS = /^x-amz-(request-id|id-2|date|content-sha256|security-token)$/;
 const ORIGIN_ONLY_FIELDS = new Set(["Code", "Message", "RequestId", "RequestID", "HostId"]);
 
 /** These are about Sidenote's own credentials and set-up. Their bodies quote our request, session token included. */
@@ -41,7 +43,6 @@ const ROOTS: Partial<Record<ObjectOperation, string>> = {
   GetObjectLegalHold: "LegalHold",
   ListParts: "PartsResult",
   ListMultipartUploads: "UploadsResult",
-  GetBucketLocation: "Location",
   GetBucketVersioning: "VersioningConfiguration",
   GetObjectLockConfiguration: "ObjectLockConfiguration",
   GetBucketRequestPayment: "RequestPaymentConfiguration",
@@ -80,8 +81,11 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
   const failedLate = MAY_FAIL_LATE.has(request.operation) && /<Error[\s>]/.test(body.toString());
   if (!accepted || failedLate) throw refusal(request, failedLate && accepted ? 500 : status, headers, body);
   if (MAY_FAIL_LATE.has(request.operation)) requireResult(request, body);
+  if (request.operation === "GetBucketLocation") return locationIn(request, body);
   const root = /^\s*(?:<\?xml[^>]*>\s*)?<([\w:]+)/.exec(body.toString("utf8", 0, 512))?.[1] ?? "";
-  const isEmptyObject = request.object.key !== "" && body.length === 0;
+  // Some stores send an empty document for an object without tags.
+  const isEmptyDocument = /xml/.test(headers["content-type"] ?? "") && !headers.etag;
+  const isEmptyObject = request.object.key !== "" && body.length === 0 && !isEmptyDocument;
   if ((body.length > 0 || isEmptyObject) && !root.includes(ROOTS[request.operation] ?? ""))
     throw notUnderstood(request);
   if (request.method !== "HEAD") headers["content-length"] = undefined;
@@ -91,11 +95,20 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
 /** An answer that is empty or breaks off says nothing of whether the write was made. */
 function requireResult({ operation }: OriginRequest, body: Buffer): void {
   try {
-    readXml(body).required("ETag");
+    // Some stores give an empty result for a copy in place.
+    const result = readXml(body);
+    if (result.name !== "CopyObjectResult") result.required("ETag");
   } catch (cause) {
     const message = `The origin began to answer ${operation}, and gave no result. It may not have been made.`;
     throw new S3Error("ServiceUnavailable", { message, cause });
   }
+}
+
+/** Some stores wrap the location in another element. */
+function locationIn(request: OriginRequest, body: Buffer): HttpResponse {
+  const found = /<LocationConstraint[^>]*>([\w.:-]*)/.exec(body.toString());
+  if (!found && body.length > 0) throw notUnderstood(request);
+  return xmlResponse("LocationConstraint", found?.[1] ?? "");
 }
 
 async function readDocument(request: OriginRequest, incoming: IncomingMessage): Promise<Buffer> {
@@ -116,7 +129,7 @@ function notUnderstood({ operation }: OriginRequest): S3Error {
 function relayedHeaders(incoming: IncomingMessage): Headers {
   const headers: Headers = {};
   for (const [name, value] of Object.entries(incoming.headers)) {
-    const relayed = RELAYED_HEADERS.has(name) || (name.startsWith("x-amz-") && !ORIGIN_ONLY_HEADERS.has(name));
+    const relayed = RELAYED_HEADERS.has(name) || (name.startsWith("x-amz-") && !ORIGIN_ONLY_HEADERS.test(name));
     if (relayed) headers[name] = String(value);
   }
   return headers;

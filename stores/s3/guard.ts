@@ -5,6 +5,7 @@ import { hasCode, S3Error } from "../../core/http/errors.js";
 import type { HttpResponse } from "../../core/http/message.js";
 import { type ObjectRef, parseCopySource } from "../../core/http/target.js";
 import { readXml } from "../../core/http/xml-reader.js";
+import { xmlDocument } from "../../core/http/xml-writer.js";
 import { pick } from "../../core/objects/headers.js";
 import {
   isGone,
@@ -14,7 +15,7 @@ import {
   ownRequest,
   PAYER_AND_OWNER_HEADERS,
 } from "../../core/objects/origin.js";
-import { answerXml } from "../../core/objects/results.js";
+import { answerXml, writtenVersion } from "../../core/objects/results.js";
 import type { Send } from "./client.js";
 
 const READ_BEFORE: Partial<Record<ObjectOperation, ObjectOperation>> = {
@@ -26,6 +27,8 @@ const READ_BEFORE: Partial<Record<ObjectOperation, ObjectOperation>> = {
   PutObjectLockConfiguration: "GetObjectLockConfiguration",
   PutBucketRequestPayment: "GetBucketRequestPayment",
 };
+
+const LOCK = "x-amz-object-lock-";
 
 /** A store may gain a feature, and a 501 may have been a proxy's. */
 const REMEMBER_LACK_MS = 10 * 60_000;
@@ -52,8 +55,9 @@ export class Guard {
     for (const named of versionsNamedBy(request)) await this.requireVersions(named, request);
     const read = READ_BEFORE[operation];
     if (read) await this.requireUnderstood(read, request);
-    if (Object.keys(headers).some((name) => name.startsWith("x-amz-object-lock-") && headers[name])) {
+    if (Object.keys(headers).some((name) => name.startsWith(LOCK) && headers[name])) {
       await this.requireLocks(request);
+      if (operation === "CopyObject") return this.copyWithLock(request);
     }
     if (operation === "DeleteBucket") this.versioned.delete(object.bucket);
     const wantsLocks =
@@ -95,6 +99,28 @@ export class Guard {
       if (!(error instanceof S3Error) || error.status >= 500 || isGone(error)) throw error;
     }
     throw new S3Error("InvalidRequest", { message: "The bucket has no Object Lock configuration." });
+  }
+
+  /** Some stores that have locks ignore those of a copy, which are then set by calls of their own. */
+  private async copyWithLock(request: OriginRequest): Promise<HttpResponse> {
+    const response = await this.send(request);
+    const { headers } = request;
+    const result = { ...request.object, ...writtenVersion(response) };
+    const terms = pick(headers, PAYER_AND_OWNER_HEADERS);
+    const key = Object.keys(headers).filter((name) => name.startsWith("x-amz-server-side-encryption-customer-"));
+    const shown = (await this.send(ownRequest("HeadObject", result, { ...terms, ...pick(headers, key) }))).headers;
+    const copy = { ...result, versionId: shown["x-amz-version-id"] };
+    const isLost = (name: string): boolean =>
+      Boolean(headers[LOCK + name]) && headers[LOCK + name] !== shown[LOCK + name]?.toUpperCase();
+    if (isLost("mode")) {
+      const retention = { Mode: headers[`${LOCK}mode`], RetainUntilDate: headers[`${LOCK}retain-until-date`] };
+      await this.send({ ...ownRequest("PutObjectRetention", copy, terms), xml: xmlDocument("Retention", retention) });
+    }
+    if (isLost("legal-hold") && headers[`${LOCK}legal-hold`] === "ON") {
+      const xml = xmlDocument("LegalHold", { Status: "ON" });
+      await this.send({ ...ownRequest("PutObjectLegalHold", copy, terms), xml });
+    }
+    return response;
   }
 
   /** Only a bucket can be asked about locks, so a new one that turns out to lack them is removed again. */

@@ -269,6 +269,30 @@ export function habitSuite(stores: StoreFactory) {
     );
   });
 
+  it("a store that lists a finished upload as empty keeps the annotations through a repeated completion", async () => {
+    const { s3, object } = await start(({ rawQuery }, passOn) =>
+      rawQuery.includes("max-parts") ? { status: 200, headers: {}, body: Buffer.from("<ListPartsResult/>") } : passOn(),
+    );
+    const upload = await uploadParts(s3, object, ["part"]);
+    await s3.completeMultipartUpload(upload);
+    await annotate(s3, object, "b");
+    await s3.completeMultipartUpload(upload);
+    expect(await annotationNames(s3, object)).toEqual(["b"]);
+  });
+
+  it("a store that sends an empty document for no tags still owns them", async () => {
+    const { s3, direct, object, tagsOf } = await start(async (_, passOn) => {
+      const response = await passOn();
+      const isEmpty = String(response.body).includes("<TagSet></TagSet>");
+      return isEmpty ? { status: 200, headers: { "content-type": "application/xml" } } : response;
+    });
+    await s3.putObjectTagging({ ...object, ...TAGS });
+    expect([await tagsOf(object), (await direct.getObjectTagging(object)).TagSet]).toEqual([
+      ["k=v"],
+      TAGS.Tagging.TagSet,
+    ]);
+  });
+
   it("a store that leaves the ETag out of a completion does not keep the annotations of the same parts", async () => {
     const { s3, object } = await start(async ({ method }, passOn) => {
       const response = await passOn();

@@ -1,10 +1,11 @@
 import type { PutObjectCommandInput } from "@aws-sdk/client-s3";
-import { describe, expect, it } from "vitest";
+import { beforeEach, describe, expect, it } from "vitest";
 import { annotatedObject, avoid, CUSTOMER_KEY, freshKey, KMS_KEY, sourceOf, useBucket } from "../support/objects.js";
 import {
   annotate,
   annotationNames,
   annotationText,
+  assembly,
   newObject,
   type ObjectAddress,
   outcome,
@@ -21,6 +22,8 @@ async function algorithmOf(object: ObjectAddress) {
 }
 
 describe("an annotation's encryption", () => {
+  beforeEach(({ skip }) => skip(assembly === "store", "In front of a real store, payloads are in SQLite."));
+
   it.each<[string, Partial<PutObjectCommandInput>, string]>([
     ["nothing", {}, "AES256"],
     ["SSE-S3", { ServerSideEncryption: "AES256" }, "AES256"],

@@ -7,7 +7,7 @@ import { annotate, assembly, newBucket, useEndpoint } from "../support/wire.js";
 const endpoint = useEndpoint({ indexes: [{ name: "facts", fields: ["a", "b"] }] });
 
 // Long keys and texts share more than an index position keeps of them.
-const LONG = "x".repeat(300);
+const LONG = `${"x".repeat(150)}/${"x".repeat(150)}`;
 const KEYS = ["p/1", "p/2", "q/1", "é", `p/${LONG}1`, `p/${LONG}2`];
 const VALUES = [
   -1e300,

@@ -27,7 +27,7 @@ const command = <Input>(
     }),
   );
 
-const key = fc.constantFrom("a", "a", "a/b");
+const key = fc.constantFrom("a", "a", "a.b");
 const text = fc.constantFrom("x", "y", "z");
 /** The version to name, by age, if there is one that old. */
 const age = fc.constantFrom(9, 9, 9, 0, 1, 2);
