@@ -2,11 +2,12 @@ import { defineConfig } from "vitest/config";
 
 const WIRE = "test/wire/**/*.test.ts";
 const INTEGRATION = "test/integration/**/*.test.ts";
+const SDKS = "test/sdks/*.test.ts";
 const REAL_STORES = "test/real-stores/**/*.test.ts";
 
-const project = (name: string, assembly: string, include: string[], exclude: string[] = []) => ({
+const project = (name: string, assembly: string, include: string[], exclude: string[] = [], env = {}) => ({
   extends: true as const,
-  test: { name, include, exclude, provide: { assembly } },
+  test: { name, include, exclude, env, provide: { assembly } },
 });
 
 export default defineConfig({
@@ -20,13 +21,19 @@ export default defineConfig({
     expect: { requireAssertions: true },
     projects: [
       // Needs only Node. The wire suite runs against `sidenote serve`.
-      project("node", "local", ["test/**/*.test.ts"], [INTEGRATION, REAL_STORES]),
+      project("node", "local", ["test/**/*.test.ts"], [INTEGRATION, REAL_STORES, SDKS]),
+      // The annotation and object tests again, by an SDK that has only an endpoint and a key.
+      project("by-host", "local", ["test/wire/*{object,multipart,listings}*.test.ts"], [], {
+        SIDENOTE_TEST_BY_HOST: "1",
+      }),
       // These need the emulators. The wire suite runs against the bundled handler, and `--origin` in front of moto.
       project("lambda", "lambda", [WIRE]),
       project("origin", "origin", [WIRE]),
       project("integration", "lambda", [INTEGRATION]),
       // `--origin` in front of the real store that scripts/test-stores.mjs has started.
       project("store", "store", [WIRE, REAL_STORES]),
+      // Needs Java with Maven, and Go.
+      project("sdks", "local", [SDKS]),
     ],
   },
 });

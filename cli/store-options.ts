@@ -8,7 +8,13 @@ import { printable, tell } from "./terminal.js";
 
 /** The flags that say where objects, records and payloads are. */
 export function withStoreOptions(command: Command): Command {
+  const saidByAStack = "data origin table payloadBucket identity index keys inlinePayloadBytes grace acceptFolder";
   return command
+    .addOption(
+      new Option("--stack <name>", "use the stores and settings of this deployed stack, such as SidenoteApi")
+        .argParser(notEmpty)
+        .conflicts(saidByAStack.split(" ")),
+    )
     .option("--data <dir>", "the folder for local data", notEmpty, ".sidenote")
     .option("--origin <url>", "the S3 store that holds the objects, or aws (default: the embedded store)", notEmpty)
     .option("--table <name>", "keep records in this DynamoDB table, not in SQLite", notEmpty)
@@ -22,6 +28,7 @@ export function withStoreOptions(command: Command): Command {
 
 export interface StoreFlags extends StoreOptions {
   identity: Identity;
+  stack?: string;
 }
 
 /** One line of a server's log, on standard error. */

@@ -1,14 +1,18 @@
 import { Readable } from "node:stream";
 import type { BucketAccess } from "./auth/actions.js";
+import type { AccessKey } from "./auth/grants.js";
 import { Permissions } from "./auth/permissions.js";
 import { type Verifier, verifyRequest } from "./auth/verify.js";
 import type { Core } from "./core.js";
+import { allowsOrigin, exposeTo, preflight } from "./http/cors.js";
 import { errorResponse, S3Error } from "./http/errors.js";
 import { withHoistedHeaders } from "./http/hoisting.js";
+import { bucketInHost, isOwnHost } from "./http/hosts.js";
 import type { HttpHandler, HttpRequest, HttpResponse } from "./http/message.js";
-import { parseQuery, percentDecode, splitPath, versionIdOf } from "./http/target.js";
+import { parsePairs, queryOf, splitPath, versionIdOf } from "./http/target.js";
 import { OPERATIONS } from "./operations/index.js";
 import { authorise } from "./routing/authorise.js";
+import { meaningfulHeaders } from "./routing/headers.js";
 import { newRequestId, type S3Request } from "./routing/request.js";
 import { findRoute } from "./routing/routes.js";
 
@@ -32,6 +36,10 @@ export interface RequestLog {
 
 export interface ServiceOptions extends Verifier {
   bucketAccess: BucketAccess;
+  /** The origins of the web pages that may call. */
+  corsOrigins?: readonly string[];
+  /** Whether anyone may know the key's secret, so that any web page could sign with it. */
+  isPublicKey?(key: AccessKey): boolean;
   /** The largest body that the front can send, if it has a limit. */
   maxResponseBytes?: number;
   log(entry: RequestLog): void;
@@ -39,14 +47,18 @@ export interface ServiceOptions extends Verifier {
 
 /** The whole service, bytes in and bytes out. It always answers, and never throws. */
 export function createService(core: Core, options: ServiceOptions): HttpHandler {
+  const { corsOrigins = [] } = options;
   return async (http) => {
+    if (isHealthCheck(http, options)) return { status: 200, headers: { "cache-control": "no-store" } };
     const started = performance.now();
     const requestId = newRequestId();
     const entry: RequestLog = { requestId, method: http.method, sourceIp: http.sourceIp, status: 0, durationMs: 0 };
     let response: HttpResponse;
     try {
-      const request = await acceptRequest(http, core, options, entry);
-      response = await OPERATIONS[request.route.operation](request, core);
+      const request = http.method === "OPTIONS" ? undefined : await acceptRequest(http, core, options, entry);
+      response = request
+        ? await OPERATIONS[request.route.operation](request, core)
+        : preflight(corsOrigins, http.headers);
       requireSendable(response, options.maxResponseBytes);
     } catch (thrown) {
       const error = thrown instanceof S3Error ? thrown : new S3Error("InternalError", { cause: thrown });
@@ -55,12 +67,31 @@ export function createService(core: Core, options: ServiceOptions): HttpHandler 
       response = errorResponse(error, requestId);
     }
     response.headers["x-amz-request-id"] = requestId;
+    exposeTo(corsOrigins, http.headers.origin, response);
     if (http.method === "HEAD") response.body = undefined;
     entry.status = response.status;
     entry.durationMs = performance.now() - started;
     options.log(entry);
     return response;
   };
+}
+
+/** No bucket's name begins with an underscore, though a key may. */
+function isHealthCheck({ method, rawPath, headers }: HttpRequest, { signedHosts }: ServiceOptions): boolean {
+  if (rawPath !== "/_health" || (method !== "GET" && method !== "HEAD")) return false;
+  return [headers.host, headers["x-forwarded-host"]].every((host = "") => !bucketInHost(host, signedHosts));
+}
+
+/** A page can reach loopback from any site, or by pointing its own host name there. */
+function requireNoForeignPage({ headers }: HttpRequest, { signedHosts, corsOrigins = [] }: ServiceOptions): void {
+  const { host = "", origin } = headers;
+  const refusal = (cause: string, flag: string): S3Error =>
+    new S3Error("AccessDenied", {
+      message: `The default key is not for ${cause}. Name it with ${flag}, or set a key.`,
+    });
+  if (!isOwnHost(host, signedHosts)) throw refusal("this host name", "--signed-host");
+  if (origin === undefined || origin.replace(/^https?:\/\//, "") === host || allowsOrigin(corsOrigins, origin)) return;
+  throw refusal("pages of this origin", "--cors-origin");
 }
 
 /** Verifies, routes and authorises, and records for the log what it learns on the way. */
@@ -71,15 +102,18 @@ async function acceptRequest(
   entry: RequestLog,
 ): Promise<S3Request> {
   const { method, sourceIp } = http;
-  const path = percentDecode(http.rawPath);
-  const query = parseQuery(http.rawQuery);
+  const pairs = parsePairs(http.rawQuery);
+  const query = queryOf(pairs);
   if (method === "PUT") requireSmallHeaders(http);
-  const { key: accessKey, body } = await verifyRequest(http, { path, query }, options, Date.now());
+  const { key: accessKey, host, path, body } = await verifyRequest(http, { pairs, query }, options, Date.now());
+  if (options.isPublicKey?.(accessKey)) requireNoForeignPage(http, options);
   const requester = accessKey.name ?? accessKey.accessKeyId;
   entry.requester = requester;
 
-  const { bucket, key } = splitPath(path);
-  const headers = withHoistedHeaders(http.headers, query);
+  const hosted = bucketInHost(host, options.signedHosts);
+  const { bucket, key } = splitPath(hosted && path.startsWith("/") ? `/${hosted}${path}` : path);
+  const headers = meaningfulHeaders(method, withHoistedHeaders(http.headers, query));
+  const scheme = http.isSecure || headers["x-forwarded-proto"] === "https" ? "https" : "http";
   entry.bucket = bucket;
   entry.key = key;
   const route = findRoute({ method, bucket, key, query, headers });
@@ -92,6 +126,7 @@ async function acceptRequest(
     action: (versionId && route.versionAction) || route.action,
     method,
     object: { bucket, key, versionId },
+    bucketUrl: `${scheme}://${host}${hosted ? "" : `/${bucket}`}`,
     query,
     headers,
     body,

@@ -1,20 +1,19 @@
 import middy from "@middy/core";
 import type { APIGatewayProxyStructuredResultV2, LambdaFunctionURLEvent } from "aws-lambda";
+import { exposeTo } from "../core/http/cors.js";
 import { errorResponse, S3Error } from "../core/http/errors.js";
 import { newRequestId } from "../core/routing/request.js";
 import { createService } from "../core/service.js";
-import { bucketAccessOf, coreOf, keyringOf } from "./support/assembly.js";
-import { readDeployment } from "./support/deployment.js";
+import { accessOf, coreOf } from "../stores/aws/assembly.js";
+import { readDeployment } from "../stores/aws/deployment.js";
 import { MAX_RESPONSE_BYTES, requestFrom, resultFrom } from "./support/function-url.js";
-import { logRequest } from "./support/telemetry.js";
+import { logDestruction, logRequest, warn } from "./support/telemetry.js";
 
 const ANSWER_BEFORE_TIMEOUT_MS = 500;
 
 const deployment = readDeployment();
-const service = createService(coreOf(deployment), {
-  keyring: keyringOf(deployment),
-  signedHosts: deployment.signedHosts,
-  bucketAccess: bucketAccessOf(deployment),
+const service = createService(coreOf(deployment, { warn, logDestruction }), {
+  ...accessOf(deployment),
   maxResponseBytes: MAX_RESPONSE_BYTES,
   log: logRequest,
 });
@@ -24,6 +23,7 @@ const answerInXml = (): middy.MiddlewareObj<LambdaFunctionURLEvent, APIGatewayPr
   async onError(request) {
     const requestId = newRequestId();
     const response = errorResponse(new S3Error("ServiceUnavailable"), requestId);
+    exposeTo(deployment.corsOrigins, request.event?.headers?.origin, response);
     const { method = "", sourceIp = "" } = request.event?.requestContext?.http ?? {};
     const { status } = response;
     logRequest({

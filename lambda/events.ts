@@ -2,9 +2,9 @@ import { EventBridgeClient, PutEventsCommand, type PutEventsRequestEntry } from 
 import middy from "@middy/core";
 import type { DynamoDBBatchResponse, DynamoDBRecord, DynamoDBStreamEvent } from "aws-lambda";
 import { CLIENT_DEFAULTS } from "../stores/aws/clients.js";
+import { readDeployment } from "../stores/aws/deployment.js";
 import { calling } from "../stores/aws/failures.js";
 import { busEntry, isEventWrite, sequenceNumberOf } from "./support/bus-entries.js";
-import { readDeployment } from "./support/deployment.js";
 import { failInWords, publishMetrics, warn } from "./support/telemetry.js";
 
 /** The most that PutEvents takes. */

@@ -5,9 +5,9 @@ import { recordOrigins } from "../core/upkeep/last-origin.js";
 import { takeOverOnce } from "../core/upkeep/ownership.js";
 import { type ReindexReport, reindex } from "../core/upkeep/reindex.js";
 import { noticeChange, type SweepReport, sweep } from "../core/upkeep/sweep.js";
-import { coreOf } from "./support/assembly.js";
-import { readDeployment } from "./support/deployment.js";
-import { failInWords, logger, publishMetrics } from "./support/telemetry.js";
+import { coreOf } from "../stores/aws/assembly.js";
+import { readDeployment } from "../stores/aws/deployment.js";
+import { failInWords, logDestruction, logger, publishMetrics, warn } from "./support/telemetry.js";
 
 /** The time that a run keeps for finishing the items in hand and saving its progress. */
 const WIND_DOWN_MS = 60_000;
@@ -23,7 +23,7 @@ type ObjectEvent = EventBridgeEvent<"Object Created" | "Object Deleted", ObjectC
 type Report = { sweep: SweepReport; reindex: ReindexReport } | { marked: boolean };
 
 const deployment = readDeployment();
-const core = coreOf(deployment);
+const core = coreOf(deployment, { warn, logDestruction });
 
 async function keepUp(context: Context): Promise<Report> {
   const spare = (): number => context.getRemainingTimeInMillis() - WIND_DOWN_MS;

@@ -45,6 +45,7 @@ const SettingsSchema = v.strictObject({
   graceMinutes: v.optional(json("graceMinutes", v.number())),
   reservedConcurrency: v.optional(json("reservedConcurrency", v.number())),
   signedHosts: list,
+  corsOrigins: list,
   events: v.optional(json("events", v.boolean())),
   eventBus: text,
   alarmTopic: text,

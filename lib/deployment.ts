@@ -1,7 +1,9 @@
 import { MAX_INLINE_PAYLOAD_BYTES } from "../core/annotations/payloads.js";
 import { MIN_GRACE_MS } from "../core/core.js";
+import { CORS_ORIGIN, CORS_ORIGIN_FORM } from "../core/http/cors.js";
+import { FORMAT } from "../core/records/model.js";
 import { fieldsByName } from "../core/search/declarations.js";
-import type { DeploymentInput } from "../lambda/support/deployment.js";
+import type { DeploymentInput } from "../stores/aws/deployment.js";
 import type { SidenoteProps } from "./props.js";
 import { matches, type Served } from "./served.js";
 import type { SidenoteStorage } from "./storage.js";
@@ -11,7 +13,7 @@ const isWhole = (value: number | undefined, min: number, max = Infinity): boolea
 
 /** What the functions are told. Throws now for what would otherwise fail when they start. */
 export function deploymentOf(storage: SidenoteStorage, served: Served, props: SidenoteProps): DeploymentInput {
-  const { inlinePayloadBytes, signedHosts, events } = props;
+  const { inlinePayloadBytes, signedHosts, corsOrigins, events } = props;
   const graceMs = props.gracePeriod?.toMilliseconds();
   if (!isWhole(inlinePayloadBytes, 0, MAX_INLINE_PAYLOAD_BYTES)) {
     throw new Error(`inlinePayloadBytes must be a whole number from 0 to ${MAX_INLINE_PAYLOAD_BYTES}.`);
@@ -24,14 +26,19 @@ export function deploymentOf(storage: SidenoteStorage, served: Served, props: Si
   if (strayHost !== undefined) {
     throw new Error(`signedHosts must be lower-case host names such as s3.example.com, not "${strayHost}".`);
   }
+  const strayOrigin = corsOrigins?.find((origin) => !matches(origin, CORS_ORIGIN));
+  if (strayOrigin !== undefined)
+    throw new Error(`Each of corsOrigins must be ${CORS_ORIGIN_FORM}, not "${strayOrigin}".`);
 
   return {
+    format: FORMAT,
     table: storage.table.tableName,
     payloadBucket: storage.payloadBucket.bucketName,
     takesOver: storage.isRestored || undefined,
     keysSecret: storage.keysSecret.secretArn,
     buckets: served.settings,
     signedHosts: signedHosts && [...signedHosts],
+    corsOrigins: corsOrigins?.length ? [...corsOrigins] : undefined,
     indexes: [...fieldsByName(props.indexes ?? [])].map(([name, fields]) => ({ name, fields })),
     inlinePayloadBytes,
     events: Boolean(events),

@@ -22,6 +22,8 @@ const READ: S3Rights = {
   bucket: [...DESCRIBE.bucket, "s3:GetBucketLocation", "s3:GetBucketVersioning", "s3:GetBucketObjectLockConfiguration"],
   objects: [
     ...DESCRIBE.objects,
+    "s3:GetObjectAttributes",
+    "s3:GetObjectVersionAttributes",
     "s3:GetObjectTagging",
     "s3:GetObjectVersionTagging",
     // Without these two S3 leaves the lock out of its answer, and a locked object would pass for an unlocked one.

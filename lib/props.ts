@@ -46,10 +46,17 @@ export interface SidenoteProps {
   readonly gracePeriod?: Duration;
 
   /**
-   * Host names that clients sign for, where a proxy such as CloudFront rewrites the Host header.
+   * Host names that clients sign for, where a proxy such as CloudFront rewrites the Host header. With `BUCKET.` before
+   * one, a host names its bucket.
    * @default - only the Function URL's own
    */
   readonly signedHosts?: readonly string[];
+
+  /**
+   * The origins of the web pages that may call, such as `https://app.example.com`, `https://*.example.com` or `*`.
+   * @default - none
+   */
+  readonly corsOrigins?: readonly string[];
 
   /**
    * Sends an event for each annotation created or removed: to this bus, or for `true` to the account's default bus.

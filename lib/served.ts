@@ -4,7 +4,7 @@ import type { IBucket } from "aws-cdk-lib/aws-s3";
 import type { ISecret } from "aws-cdk-lib/aws-secretsmanager";
 import type { Construct } from "constructs";
 import { IDENTITIES } from "../core/objects/origin.js";
-import type { Deployment } from "../lambda/support/deployment.js";
+import type { Deployment } from "../stores/aws/deployment.js";
 import type { AwsBucket, ExternalBucket, SidenoteProps } from "./props.js";
 import type { SidenoteStorage } from "./storage.js";
 
@@ -19,6 +19,9 @@ export interface Served {
   kmsKeys: IKey[];
   originSecrets: ISecret[];
 }
+
+/** S3 reserves these endings. Such names need other endpoints, signatures or policies. */
+const NOT_A_PLAIN_BUCKET = /(--x-s3|--xa-s3|--ol-s3|--op-s3|--table-s3|-s3alias|\.mrap)$/;
 
 const isOnAws = (entry: Entry): entry is AwsBucket => "bucket" in entry;
 const isExternal = (entry: Entry): entry is ExternalBucket => !isOnAws(entry);
@@ -59,6 +62,9 @@ function faultOf(entry: Entry, { payloadBucket }: SidenoteStorage, region: strin
   if (![undefined, ...IDENTITIES].includes(entry.identity)) return 'must have the identity "date" or "content"';
   if (nameOf(entry) === payloadBucket.bucketName) return "is the payload bucket, which is never served";
   if (isOnAws(entry)) {
+    if (NOT_A_PLAIN_BUCKET.test(nameOf(entry))) {
+      return "is a directory bucket, a table bucket or an access point. Only general purpose buckets can be served";
+    }
     const home = entry.bucket.env.region;
     const elsewhere = home !== region && !Token.isUnresolved(home) && !Token.isUnresolved(region);
     return elsewhere ? `is in ${home}, and Sidenote serves only its own region, ${region}` : undefined;

@@ -1,21 +1,22 @@
-import { CfnOutput, Duration, Token } from "aws-cdk-lib";
+import { CfnOutput, Duration, Stack, Token } from "aws-cdk-lib";
 import type { Alarm } from "aws-cdk-lib/aws-cloudwatch";
 import { EventBus } from "aws-cdk-lib/aws-events";
-import type { IRole } from "aws-cdk-lib/aws-iam";
+import type { IGrantable, IRole } from "aws-cdk-lib/aws-iam";
 import { FunctionUrlAuthType, type IFunction, type IFunctionUrl } from "aws-cdk-lib/aws-lambda";
 import { RetentionDays } from "aws-cdk-lib/aws-logs";
 import { Construct } from "constructs";
-import { DEPLOYMENT_VARIABLE, type DeploymentInput } from "../lambda/support/deployment.js";
+import { DEPLOYMENT_VARIABLE, type DeploymentInput } from "../stores/aws/deployment.js";
 import { CredentialsIssuer } from "./credentials-issuer.js";
 import { deploymentOf } from "./deployment.js";
 import { EventRelay } from "./event-relay.js";
 import { HandlerFunction, type Surroundings } from "./handler-function.js";
 import { Maintenance } from "./maintenance.js";
 import { Monitoring } from "./monitoring.js";
-import { apiStatements, readSecrets } from "./policies.js";
+import { allow, apiStatements, readSecrets } from "./policies.js";
 import type { RoleGrant, SidenoteProps } from "./props.js";
 import { type Served, servedBy } from "./served.js";
 import { SidenoteStorage } from "./storage.js";
+import { withinJoin } from "./tokens.js";
 
 /** An S3 endpoint that adds annotations to the objects of your buckets. */
 export class Sidenote extends Construct {
@@ -86,6 +87,26 @@ export class Sidenote extends Construct {
     this.credentialsIssuer().addGrant(role, { ...grant, buckets: names });
   }
 
+  /**
+   * Lets a role run `sidenote serve`, `check` and `reindex` with `--stack`. It gets all that the API function has, the
+   * keys included, so treat it as administrative.
+   */
+  grantServe(grantee: IGrantable): void {
+    const stack = Stack.of(this);
+    const stackArn = stack.formatArn({
+      service: "cloudformation",
+      resource: "stack",
+      resourceName: `${stack.stackName}/*`,
+    });
+    const statements = [
+      ...apiStatements(this.storage, this.served),
+      ...readSecrets([this.storage.sessionSecret]),
+      ...allow(["cloudformation:ListStackResources"], [stackArn]),
+      ...allow(["lambda:GetFunctionConfiguration"], [this.apiFunction.functionArn]),
+    ];
+    for (const statement of statements) grantee.grantPrincipal.addToPrincipalPolicy(statement);
+  }
+
   private newApi({ reservedConcurrency }: SidenoteProps): HandlerFunction {
     const api = new HandlerFunction(this, "Api", {
       ...this.surroundings,
@@ -127,8 +148,12 @@ export class Sidenote extends Construct {
   private addOutputs(): void {
     const { keysSecret, table, payloadBucket } = this.deployment;
     this.output("Url", this.url, "The S3 endpoint");
-    this.output("Buckets", this.served.settings.map(({ name }) => name).join(" "), "The buckets that it serves");
-    this.output("KeysSecret", keysSecret, "For sidenote keys --secret");
+    this.output(
+      "Buckets",
+      withinJoin(this.served.settings.map(({ name }) => name).join(" ")),
+      "The buckets that it serves",
+    );
+    this.output("KeysSecret", withinJoin(keysSecret), "For sidenote keys --secret");
     this.output("StoreFlags", `--table ${table} --payload-bucket ${payloadBucket}`, "For sidenote check and reindex");
     const next = `sidenote keys create --secret ${keysSecret} --name admin --action "*" --bucket "*"`;
     this.output("Next", next, "The command that makes a first key");

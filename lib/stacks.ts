@@ -44,6 +44,7 @@ export function addStacks(app: App): { storage: Stack; api: Stack } {
     gracePeriod: graceMinutes === undefined ? undefined : Duration.minutes(graceMinutes),
     reservedConcurrency: settings.reservedConcurrency,
     signedHosts: settings.signedHosts,
+    corsOrigins: settings.corsOrigins,
     events: (settings.events ?? true) && eventBus ? EventBus.fromEventBusArn(api, "Bus", eventBus) : settings.events,
     alarmTopic: alarmTopic ? Topic.fromTopicArn(api, "AlarmTopic", alarmTopic) : undefined,
   });

@@ -1,4 +1,4 @@
-import { Aws } from "aws-cdk-lib";
+import { Aws, Token } from "aws-cdk-lib";
 
 const TOKEN = /\$\{Token\[[^\]]+\]\}/g;
 /** Enough for a generated name, or for the ARN of a secret or a role that has one. */
@@ -14,3 +14,9 @@ export function withStandIns(text: string): string {
 }
 
 export const deployedBytes = (value: unknown): number => Buffer.byteLength(withStandIns(JSON.stringify(value)));
+
+/** CloudFormation's reference says that a value from another stack may be part of an output, but not the whole of one. */
+export function withinJoin(text: string): string {
+  // `Fn.join` would simplify this away.
+  return Token.isUnresolved(text) ? Token.asString({ "Fn::Join": ["", [text, ""]] }) : text;
+}

@@ -91,7 +91,15 @@ function requestFrom(
   }
   const mark = url.indexOf("?");
   const [rawPath, rawQuery] = mark < 0 ? [url, ""] : [url.slice(0, mark), url.slice(mark + 1)];
-  return { method, rawPath, rawQuery, headers, body, sourceIp: socket.remoteAddress ?? "" };
+  return {
+    method,
+    rawPath,
+    rawQuery,
+    headers,
+    body,
+    sourceIp: socket.remoteAddress ?? "",
+    isSecure: "encrypted" in socket,
+  };
 }
 
 /** A client that waits for 100 Continue is told to go on only when its body is wanted. */
@@ -155,7 +163,8 @@ function refuseUnparsable({ code = "" }: NodeJS.ErrnoException, socket: Duplex):
   const error = PARSER_ERRORS[code] ?? new S3Error("BadRequest", { message: "The request is not well-formed HTTP." });
   const { status, headers, body } = errorResponse(error, newRequestId());
   const bytes = body as Buffer;
-  const fields = Object.entries({ ...headers, "content-length": bytes.length, connection: "close" });
+  const all = { ...headers, "content-length": bytes.length, connection: "close" };
+  const fields = Object.entries(all).filter(([, value]) => value !== undefined);
   const head = `HTTP/1.1 ${status} Bad Request\r\n${fields.map(([name, value]) => `${name}: ${value}\r\n`).join("")}\r\n`;
   socket.end(Buffer.concat([Buffer.from(head), bytes]), () => socket.destroy());
 }

@@ -11,7 +11,7 @@ import { createService, type RequestLog } from "../core/service.js";
 import { recordOrigins } from "../core/upkeep/last-origin.js";
 import { sweep } from "../core/upkeep/sweep.js";
 import { createFront, type Front, type FrontOptions } from "./http-front.js";
-import { localKeys } from "./local-keys.js";
+import { isDefaultKey, localKeys } from "./local-keys.js";
 import { openStores, type StoreOptions, type Stores } from "./stores.js";
 
 const DRAIN_TIMEOUT_MS = 30_000;
@@ -23,7 +23,10 @@ export interface ServerOptions extends StoreOptions, FrontOptions, Omit<CoreOpti
   host: string;
   port: number;
   keys?: string;
+  /** Serves this deployment, in place of all that names stores, keys and indexes. */
+  stack?: string;
   signedHosts: readonly string[];
+  corsOrigins: readonly string[];
   log(entry: RequestLog): void;
 }
 
@@ -34,7 +37,8 @@ export interface RunningServer {
 }
 
 export async function startServer(options: ServerOptions): Promise<RunningServer> {
-  const { host, origin, table, payloadBucket, signedHosts, log } = options;
+  if (options.stack !== undefined) return startStackServer(options.stack, options);
+  const { host, origin, table, payloadBucket, signedHosts, corsOrigins, log } = options;
   const { keyring, own } = await localKeys(
     options.keys,
     isLoopback(host) && origin === undefined && table === undefined,
@@ -50,7 +54,15 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     });
     const bucketAccess = (bucket: string): "manage" | undefined =>
       bucket.toLowerCase() === payloadBucket ? undefined : "manage";
-    const front = createFront(createService(core, { keyring, signedHosts, bucketAccess, log }), options);
+    const service = createService(core, {
+      keyring,
+      isPublicKey: isDefaultKey,
+      signedHosts,
+      corsOrigins,
+      bucketAccess,
+      log,
+    });
+    const front = createFront(service, options);
     await core.identity();
     const url = await listen(front, options);
     try {
@@ -74,6 +86,22 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     return { url, ownKey: own, stop };
   } catch (error) {
     stores.close();
+    throw error;
+  }
+}
+
+async function startStackServer(stack: string, options: ServerOptions): Promise<RunningServer> {
+  const { stackService } = await import("./stack-service.js");
+  const stopping = new AbortController();
+  try {
+    const front = createFront(await stackService(stack, options, stopping.signal), options);
+    const stop = (): Promise<void> => {
+      stopping.abort();
+      return front.drain(DRAIN_TIMEOUT_MS);
+    };
+    return { url: await listen(front, options), ownKey: undefined, stop };
+  } catch (error) {
+    stopping.abort();
     throw error;
   }
 }

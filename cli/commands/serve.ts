@@ -3,6 +3,7 @@ import { createSecureContext } from "node:tls";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { MAX_INLINE_PAYLOAD_BYTES } from "../../core/annotations/payloads.js";
 import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/core.js";
+import { CORS_ORIGIN, CORS_ORIGIN_FORM } from "../../core/http/cors.js";
 import { describeFailure } from "../../core/http/errors.js";
 import { fieldsByName, type IndexDeclaration, parseDeclaration } from "../../core/search/declarations.js";
 import type { RequestLog } from "../../core/service.js";
@@ -20,6 +21,7 @@ interface Flags extends StoreFlags {
   keys?: string;
   index?: IndexDeclaration[];
   signedHost?: string[];
+  corsOrigin?: string[];
   inlinePayloadBytes?: number;
   grace: number;
   idleTimeout: number;
@@ -43,8 +45,13 @@ export function addServe(program: Command): void {
     .option("--keys <file>", "accept the keys and grants in this JSON file")
     .option(
       "--signed-host <host>",
-      "a host that clients sign for, if a proxy rewrites it (repeatable)",
+      "a host name of this endpoint, which BUCKET. may go before, or a proxy may rewrite (repeatable)",
       repeatable(String),
+    )
+    .option(
+      "--cors-origin <origin>",
+      "let web pages of this origin call, or * for all (repeatable)",
+      repeatable(corsOrigin),
     )
     .option(
       "--inline-payload-bytes <number>",
@@ -70,6 +77,7 @@ export function addServe(program: Command): void {
       examples(
         "sidenote serve --index ml.label:label,score",
         "sidenote serve --origin https://s3.example.com --keys keys.json",
+        "sidenote serve --stack SidenoteApi --host 0.0.0.0",
       ),
     )
     .action(serve);
@@ -85,6 +93,11 @@ function declaration(text: string): IndexDeclaration {
   return declared;
 }
 
+function corsOrigin(text: string): string {
+  if (!CORS_ORIGIN.test(text)) throw new InvalidArgumentError(`It must be ${CORS_ORIGIN_FORM}.`);
+  return text;
+}
+
 function gracePeriod(text: string): number {
   if (duration(text) < MIN_GRACE_MS)
     throw new InvalidArgumentError("It must be 15m or more, to outlast any write under way.");
@@ -98,6 +111,7 @@ async function serve(flags: Flags): Promise<void> {
     tls: readTls(flags),
     indexes: flags.index,
     signedHosts: flags.signedHost ?? [],
+    corsOrigins: flags.corsOrigin ?? [],
     graceMs: flags.grace,
     idleTimeoutMs: flags.idleTimeout,
     ...coreOptionsOf(flags),
@@ -128,13 +142,13 @@ function logRequest({ cause, durationMs, ...entry }: RequestLog): void {
   logLine({ ...entry, durationMs: Math.round(durationMs), cause: cause && describeFailure(cause) });
 }
 
-function greeting({ url, ownKey }: RunningServer, { origin }: Flags): string {
+function greeting({ url, ownKey }: RunningServer, { origin, stack }: Flags): string {
   const [id, secret] = !ownKey
     ? ["<id>", "<secret>"]
     : isDefaultKey(ownKey)
       ? [ownKey.accessKeyId, ownKey.secretAccessKey]
       : ['"$SIDENOTE_ACCESS_KEY_ID"', '"$SIDENOTE_SECRET_ACCESS_KEY"'];
-  const first = origin === undefined ? "s3 mb s3://demo" : "s3 ls";
+  const first = (origin ?? stack) === undefined ? "s3 mb s3://demo" : "s3 ls";
   return `Sidenote is listening on ${url}
 Try: AWS_ACCESS_KEY_ID=${id} AWS_SECRET_ACCESS_KEY=${secret} aws --endpoint-url ${url} --region us-east-1 ${first}`;
 }

@@ -17,7 +17,7 @@ interface Flags extends StoreFlags {
   json?: boolean;
 }
 
-const ON_AWS = "--table TABLE --payload-bucket BUCKET";
+const ON_AWS = "--stack SidenoteApi";
 
 export function addUpkeep(program: Command): void {
   withStoreOptions(program.command("check"))
@@ -38,6 +38,13 @@ export function addUpkeep(program: Command): void {
 
 /** These commands open the stores themselves, and can do so while servers run. */
 async function withCore(flags: Flags, run: (core: Core, flags: Flags) => Promise<void>): Promise<void> {
+  if (flags.stack !== undefined) {
+    const [{ findDeployment }, { coreOf }] = await Promise.all([
+      import("../../stores/aws/stack.js"),
+      import("../../stores/aws/assembly.js"),
+    ]);
+    return run(coreOf((await findDeployment(flags.stack)).deployment, coreOptionsOf(flags)), flags);
+  }
   const { openExistingStores } = await import("../../server/stores.js");
   const stores = await openExistingStores(flags);
   try {
@@ -59,7 +66,7 @@ async function runCheck(core: Core, flags: Flags): Promise<void> {
   const report = await check(core, { repair: flags.repair });
   const remaining = report.problems.filter(({ repaired }) => !repaired).length;
   // Without --origin we only guessed where to ask, so silence there is told but is no failure.
-  if (report.unconfirmed > 0 && flags.origin !== undefined) process.exitCode = EXIT.partial;
+  if (report.unconfirmed > 0 && (flags.origin ?? flags.stack) !== undefined) process.exitCode = EXIT.partial;
   if (remaining > 0) process.exitCode = EXIT.failed;
   if (flags.json) return emitJson(report);
   for (const line of [...report.problems.map(describeProblem), ...summaryOf(report, remaining)]) await emitLine(line);

@@ -26,6 +26,8 @@ export const ACTION_LEVELS = {
 
   "s3:GetObject": "read",
   "s3:GetObjectVersion": "read",
+  "s3:GetObjectAttributes": "read",
+  "s3:GetObjectVersionAttributes": "read",
   "s3:GetObjectTagging": "read",
   "s3:GetObjectVersionTagging": "read",
   "s3:GetObjectRetention": "read",

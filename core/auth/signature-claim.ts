@@ -38,6 +38,9 @@ export function readSignatureClaim(headers: Headers, query: Query, now: number):
   }
   if (authorization !== undefined) return fromHeader(authorization, headers, now);
   if (presigned) return fromQuery(query, headers, now);
+  if (/^multipart\/form-data/i.test(headers["content-type"] ?? "")) {
+    throw new S3Error("NotImplemented", { message: "Sidenote does not implement browser POST. Use a presigned PUT." });
+  }
   throw new S3Error("AccessDenied", { message: "The request is not signed, and there is no anonymous access." });
 }
 

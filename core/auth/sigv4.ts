@@ -20,7 +20,7 @@ export function formatTimestamp(epochMs: number): string {
 
 export function canonicalQuery(parameters: Iterable<[string, string]>): string {
   return Array.from(parameters, ([name, value]) => [percentEncode(name), percentEncode(value)] as const)
-    .sort(([left], [right]) => (left < right ? -1 : 1))
+    .sort(([left, first], [right, second]) => ((left === right ? first < second : left < right) ? -1 : 1))
     .map(([name, value]) => `${name}=${value}`)
     .join("&");
 }

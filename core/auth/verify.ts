@@ -1,12 +1,16 @@
 import type { SignedBody } from "../http/body.js";
 import { S3Error } from "../http/errors.js";
+import { bucketInHost } from "../http/hosts.js";
 import type { HttpRequest } from "../http/message.js";
-import { percentEncodePath, type Query } from "../http/target.js";
+import { formDecode, percentDecode, percentEncodePath, type Query } from "../http/target.js";
 import type { AccessKey } from "./grants.js";
 import type { Keyring } from "./keys.js";
 import { readSignatureClaim, type SignatureClaim } from "./signature-claim.js";
 import { signedBody } from "./signed-body.js";
 import { canonicalQuery, canonicalRequest, Signer, sameSignature } from "./sigv4.js";
+
+/** The payload hash has a line of its own in what is signed, and CloudFront adds its id on the way. */
+const MAY_BE_UNSIGNED = ["x-amz-content-sha256", "x-amz-cf-id"];
 
 export interface Verifier {
   keyring: Keyring;
@@ -14,58 +18,86 @@ export interface Verifier {
   signedHosts: readonly string[];
 }
 
-interface Decoded {
-  path: string;
+interface Parameters {
+  /** As they were sent, repeats included. */
+  pairs: readonly [string, string][];
   query: Query;
 }
 
-/** Proves who sent the request. The body is proven as it is read. */
+/** What the client meant, as its signature shows. */
+interface Meaning {
+  host: string;
+  /** Decoded. */
+  path: string;
+}
+
+/** Proves who sent the request, and to which address. The body is proven as it is read. */
 export async function verifyRequest(
   request: HttpRequest,
-  decoded: Decoded,
+  { pairs, query }: Parameters,
   { keyring, signedHosts }: Verifier,
   now: number,
-): Promise<{ key: AccessKey; body: SignedBody }> {
-  const claim = readSignatureClaim(request.headers, decoded.query, now);
-  requireAmzHeadersSigned(request, claim);
+): Promise<Meaning & { key: AccessKey; body: SignedBody }> {
+  const spellings = spellingsOf(request.rawPath);
+  const claim = readSignatureClaim(request.headers, query, now);
+  requireHeadersSigned(request, claim);
   const key = await keyring.find(claim.accessKeyId, claim.sessionToken);
   const signer = new Signer(key.secretAccessKey, claim.timestamp, claim.scope);
+  const { signedHeaders, payloadHash } = claim;
+  const signedQuery = canonicalQuery(pairs.filter(([name]) => name !== "X-Amz-Signature"));
 
-  for (const signature of possibleSignatures(request, decoded, claim, signer, signedHosts)) {
-    if (sameSignature(signature, claim.signature)) return { key, body: signedBody(request, claim, signer) };
+  for (const host of hostsOf(request, signedHosts)) {
+    const headers = host === request.headers.host ? request.headers : { ...request.headers, host };
+    for (const [signed, path] of spellings) {
+      const { method } = request;
+      const canonical = canonicalRequest({
+        method,
+        path: signed,
+        query: signedQuery,
+        headers,
+        signedHeaders,
+        payloadHash,
+      });
+      if (isSigned(canonical, claim, signer)) return { key, host, path, body: signedBody(request, claim, signer) };
+    }
   }
   throw new S3Error("SignatureDoesNotMatch", { fields: { AWSAccessKeyId: claim.accessKeyId } });
 }
 
-function requireAmzHeadersSigned({ headers }: HttpRequest, { signedHeaders }: SignatureClaim): void {
-  // The payload hash has a line of its own in what is signed.
+function requireHeadersSigned({ headers }: HttpRequest, { signedHeaders }: SignatureClaim): void {
+  // Whoever holds a presigned URL must not be able to ask for more than its signer did.
+  const guarded = headers.authorization === undefined ? /^x-(amz|sidenote)-/ : /^x-amz-/;
   const unsigned = Object.keys(headers).filter(
-    (name) => name.startsWith("x-amz-") && name !== "x-amz-content-sha256" && !signedHeaders.includes(name),
+    (name) => guarded.test(name) && !MAY_BE_UNSIGNED.includes(name) && !signedHeaders.includes(name),
   );
   if (unsigned.length > 0) {
     throw new S3Error("AccessDenied", {
-      message: "The request has x-amz- headers that are not signed.",
+      message: "The request has headers that must be signed, and are not.",
       fields: { HeadersNotSigned: unsigned.join(", ") },
     });
   }
 }
 
-/** The usual spelling of the request first, then the others that honest clients sign for the same meaning. */
-function* possibleSignatures(
-  request: HttpRequest,
-  decoded: Decoded,
-  { signedHeaders, payloadHash }: SignatureClaim,
-  signer: Signer,
-  signedHosts: readonly string[],
-): Generator<string> {
-  const query = canonicalQuery([...decoded.query].filter(([name]) => name !== "X-Amz-Signature"));
-  for (const host of [undefined, ...signedHosts]) {
-    const headers = host === undefined ? request.headers : { ...request.headers, host };
-    for (const path of new Set([percentEncodePath(decoded.path), request.rawPath])) {
-      const canonical = canonicalRequest({ method: request.method, path, query, headers, signedHeaders, payloadHash });
-      yield signer.signRequest(canonical);
-      // The JS SDK signs a header's text as UTF-8, and Node may then send it as Latin-1.
-      if (/[\u0080-\u00ff]/.test(canonical)) yield signer.signRequest(canonical, "utf8");
-    }
-  }
+/** The ways in which honest clients sign a path, each with what it then means. The usual one is first. */
+function spellingsOf(rawPath: string): Map<string, string> {
+  const literal = percentDecode(rawPath);
+  const spellings = new Map([[percentEncodePath(literal), literal]]);
+  if (rawPath.includes("+")) spellings.set(percentEncodePath(formDecode(rawPath)), formDecode(rawPath));
+  return spellings.set(rawPath, literal);
+}
+
+/** A proxy that rewrites a bucket's own host name can pass it on in X-Forwarded-Host. */
+function hostsOf({ headers }: HttpRequest, signedHosts: readonly string[]): string[] {
+  const forwarded = headers["x-forwarded-host"];
+  return [
+    headers.host ?? "",
+    ...signedHosts,
+    ...(forwarded && bucketInHost(forwarded, signedHosts) ? [forwarded] : []),
+  ];
+}
+
+function isSigned(canonical: string, { signature }: SignatureClaim, signer: Signer): boolean {
+  if (sameSignature(signer.signRequest(canonical), signature)) return true;
+  // The JS SDK signs a header's text as UTF-8, and Node may then send it as Latin-1.
+  return /[\u0080-\u00ff]/.test(canonical) && sameSignature(signer.signRequest(canonical, "utf8"), signature);
 }

@@ -3,7 +3,9 @@ import { wellFormed, xmlDocument } from "./xml-writer.js";
 
 /** S3's error codes, each with its status and the message to use when there is nothing more exact to say. */
 const CATALOGUE = {
+  AccessControlListNotSupported: [400, "Sidenote has no ACLs. Send none, or private."],
   AccessDenied: [403, "Access denied."],
+  AccessForbidden: [403, "Pages of this origin may not call."],
   AnnotationLimitExceeded: [400, "An object version holds at most 1,000 annotations."],
   AnnotationNameTooLong: [400, "An annotation name is at most 512 bytes of UTF-8."],
   AuthorizationHeaderMalformed: [400, "The Authorization header is malformed."],
@@ -107,7 +109,13 @@ export function errorResponse(error: S3Error, requestId: string): HttpResponse {
   ]);
   return {
     status: error.status,
-    headers: { ...error.details.headers, "content-type": "application/xml", "x-amz-request-id": requestId },
+    // Unless the error says otherwise, a 405 is about a delete marker.
+    headers: {
+      allow: error.status === 405 ? "DELETE" : undefined,
+      ...error.details.headers,
+      "content-type": "application/xml",
+      "x-amz-request-id": requestId,
+    },
     // With a namespace on <Error>, boto3 does not find the code.
     body: xmlDocument("Error", Object.fromEntries(elements), { namespace: false }),
   };

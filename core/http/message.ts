@@ -11,6 +11,8 @@ export interface HttpRequest {
   headers: Headers;
   body: Iterable<Buffer> | AsyncIterable<Buffer>;
   sourceIp: string;
+  /** Whether it came over TLS. */
+  isSecure?: boolean;
 }
 
 export interface HttpResponse {

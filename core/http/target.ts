@@ -36,24 +36,36 @@ export function percentEncodePath(path: string): string {
 }
 
 export function parsePairs(rawQuery: string): [name: string, value: string][] {
-  const decode = (text: string): string => percentDecode(text.replaceAll("+", " "));
   return rawQuery
     .split("&")
     .filter((pair) => pair !== "")
     .map((pair) => {
       const equals = pair.indexOf("=");
-      return equals < 0 ? [decode(pair), ""] : [decode(pair.slice(0, equals)), decode(pair.slice(equals + 1))];
+      return equals < 0
+        ? [formDecode(pair), ""]
+        : [formDecode(pair.slice(0, equals)), formDecode(pair.slice(equals + 1))];
     });
 }
 
-export function parseQuery(rawQuery: string): Query {
+/** The parameters of listings. As in S3, the first of several counts. */
+const OF_A_LISTING =
+  /^(.*(prefix|marker)|max-.+|delimiter|encoding-type|list-type|fetch-owner|start-after|continuation-token|bucket-region)$/;
+/** Where nothing can only mean no choice. An empty version id or name is an error, since it may be a slip. */
+const EMPTY_IS_UNSET = /^(max-.+|response-.+|part-number-marker|encoding-type|continuation-token|bucket-region)$/;
+
+export function queryOf(pairs: readonly [string, string][]): Query {
   const query = new Map<string, string>();
-  for (const [name, value] of parsePairs(rawQuery)) {
-    if (query.has(name)) throw invalidArgument(name, undefined, "A query parameter is given more than once.");
-    query.set(name, value);
+  for (const [name, value] of pairs) {
+    if (value === "" && EMPTY_IS_UNSET.test(name)) continue;
+    if (!query.has(name)) query.set(name, value);
+    else if (!OF_A_LISTING.test(name))
+      throw invalidArgument(name, undefined, "A query parameter is given more than once.");
   }
   return query;
 }
+
+/** As S3 reads a key or a parameter: a plus sign is a space. */
+export const formDecode = (text: string): string => percentDecode(text.replaceAll("+", " "));
 
 /** Splits a decoded `/bucket/key`. The key is empty for a bucket, and both are for the service. */
 export function splitPath(path: string): { bucket: string; key: string } {
@@ -81,10 +93,10 @@ export function versionIdOf(query: Query): string | undefined {
 
 export function parseCopySource(header: string): ObjectRef {
   const [, path = "", rawQuery = ""] = /^\/?(.*?)(?:\?(versionId=.*))?$/s.exec(header) ?? [];
-  const { bucket, key } = splitPath(`/${percentDecode(path)}`);
+  const { bucket, key } = splitPath(`/${formDecode(path)}`);
   if (key === "") throw invalidArgument("x-amz-copy-source", header, "The copy source must be bucket/key.");
   // A version id may hold a plus sign, which clients send as it is.
-  return { bucket, key, versionId: versionIdOf(parseQuery(rawQuery.replaceAll("+", "%2B"))) };
+  return { bucket, key, versionId: versionIdOf(queryOf(parsePairs(rawQuery.replaceAll("+", "%2B")))) };
 }
 
 export function formatCopySource({ bucket, key, versionId }: ObjectRef): string {

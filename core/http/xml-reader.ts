@@ -45,6 +45,13 @@ export class XmlNode {
     return choice;
   }
 
+  /** Without the elements that hold nothing, which some clients write for a member that is not set. */
+  pruned(): XmlNode {
+    const children = this.children.map((child) => child.pruned());
+    const kept = children.filter((child) => child.text !== "" || child.children.length > 0);
+    return new XmlNode(this.name, children.length > 0 ? this.text.trim() : this.text, kept);
+  }
+
   /** The children in the writer's form. */
   content(): XmlContent {
     const content: Record<string, (XmlContent | string)[]> = Object.create(null);

@@ -1,6 +1,7 @@
 import { S3Error } from "../http/errors.js";
 import type { Headers } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
+import { notImplemented } from "../routing/headers.js";
 import type { S3Request } from "../routing/request.js";
 import { pick } from "./headers.js";
 import { asksToBypassGovernance } from "./locks.js";
@@ -23,12 +24,24 @@ const PASSED_ON = [
   "x-amz-checksum-mode",
   "x-amz-copy-source-range",
   "x-amz-expected-bucket-owner",
+  "x-amz-max-parts",
+  "x-amz-mfa",
+  "x-amz-optional-object-attributes",
+  "x-amz-part-number-marker",
   "x-amz-request-payer",
   "x-amz-source-expected-bucket-owner",
 ];
 
-/** Refused, since ignoring one would change the request's meaning, and an ACL would be granted with our rights. */
-const UNSUPPORTED = /^x-amz-(grant-.*|write-offset-bytes|if-match-(size|last-modified-time|initiated-time))$/;
+/** Refused, since ignoring one would change the request's meaning. Each has the values that ask for nothing new. */
+const UNSUPPORTED: Record<string, string[]> = {
+  "x-amz-bucket-namespace": ["global"],
+  "x-amz-if-match-initiated-time": [],
+  "x-amz-if-match-last-modified-time": [],
+  "x-amz-if-match-size": [],
+  "x-amz-object-ownership": ["BucketOwnerEnforced"],
+  "x-amz-write-offset-bytes": [],
+};
+/** Any other would be granted with our rights. */
 const HARMLESS_ACLS = ["private", "bucket-owner-full-control"];
 
 export const SOURCE_OWNER = "x-amz-source-expected-bucket-owner";
@@ -56,20 +69,26 @@ export function forOrigin(
     method,
     object,
     query: new Map([...query].filter(([name]) => route.parameters.has(name))),
-    headers: { ...pick(headers, PASSED_ON), ...added.headers },
+    headers: { ...withoutFutureDates(pick(headers, PASSED_ON)), ...added.headers },
   };
 }
 
 function refuseUnsupportedHeaders(headers: Headers): void {
-  for (const name in headers) {
-    const grantsAccess = name === "x-amz-acl" && !HARMLESS_ACLS.includes(headers[name] ?? "private");
-    if (grantsAccess || UNSUPPORTED.test(name)) {
-      throw new S3Error("NotImplemented", {
-        message: `Sidenote does not implement ${name}.`,
-        fields: { Header: name },
-      });
+  for (const [name, value] of Object.entries(headers)) {
+    if (value === undefined) continue;
+    if (name.startsWith("x-amz-grant-") || (name === "x-amz-acl" && !HARMLESS_ACLS.includes(value))) {
+      throw new S3Error("AccessControlListNotSupported", { fields: { Header: name } });
     }
+    if (Object.hasOwn(UNSUPPORTED, name) && !UNSUPPORTED[name]?.includes(value)) throw notImplemented(name);
   }
+}
+
+/** S3 ignores a date that has yet to come, where other stores answer that nothing has changed since. */
+function withoutFutureDates(headers: Headers): Headers {
+  for (const name of ["if-modified-since", "x-amz-copy-source-if-modified-since"]) {
+    if (Date.parse(headers[name] ?? "") > Date.now()) delete headers[name];
+  }
+  return headers;
 }
 
 /** Whether governance retention yields: the caller asked, and may. */

@@ -87,7 +87,7 @@ export function withPresentableMetadata(headers: Headers): Headers {
   const shown: Headers = { ...headers, "content-encoding": withoutFraming(headers["content-encoding"]) };
   let missing = Number(headers["x-amz-missing-meta"] ?? 0);
   for (const [name, text] of metadataEntries(headers)) {
-    const printable = !UNPRINTABLE.test(text);
+    const printable = name !== METADATA_PREFIX && !UNPRINTABLE.test(text);
     shown[name] = printable ? encodeWords(text) : undefined;
     if (!printable) missing++;
   }

@@ -35,11 +35,8 @@ function validTags(tags: Tag[], duplicate: (key: string) => S3Error): Tag[] {
 }
 
 export function tagsFromXml(tagging: XmlNode): Tag[] {
-  const tags = tagging
-    .only("TagSet")
-    .required("TagSet")
-    .only("Tag")
-    .children.map((tag) => tag.only("Key", "Value"))
+  const tags = (tagging.only("TagSet").optional("TagSet")?.only("Tag").children ?? [])
+    .map((tag) => tag.only("Key", "Value"))
     .map((tag) => ({ key: tag.required("Key").only().text, value: tag.required("Value").only().text }));
   return validTags(
     tags,
@@ -60,6 +57,9 @@ export function tagsFromHeader(header: string): Tag[] {
   } catch {
     throw invalid("x-amz-tagging must be a URL query in percent-encoded UTF-8.");
   }
+  if (/=[^&]*=/.test(header))
+    throw invalid("x-amz-tagging has a second = in a pair. Join tags by &, and write = as %3D.");
+  if (pairs.some(([key]) => key === "")) throw invalid("x-amz-tagging has a tag with no key.");
   const tags = pairs.map(([key, value]) => ({ key, value }));
   return validTags(tags, () => invalid("x-amz-tagging gives a key more than once."));
 }

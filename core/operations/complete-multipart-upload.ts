@@ -1,11 +1,14 @@
 import { ALGORITHM_BY_HEADER } from "../http/checksums.js";
-import { xmlDocument } from "../http/xml-writer.js";
+import type { HttpResponse } from "../http/message.js";
+import { percentEncodePath } from "../http/target.js";
+import { xmlDocument, xmlResponse } from "../http/xml-writer.js";
 import { readXmlBody } from "../objects/bodies.js";
 import { forOrigin } from "../objects/forwarding.js";
 import { pick } from "../objects/headers.js";
 import { stateOfUpload } from "../objects/listing.js";
 import { NULL_VERSION, versionOf } from "../objects/origin.js";
-import { writtenVersion } from "../objects/results.js";
+import { answerXml, writtenVersion } from "../objects/results.js";
+import type { S3Request } from "../routing/request.js";
 import { requireUploadNamed } from "./multipart.js";
 import type { Operation } from "./operation.js";
 import { describeResult, endReplaced, writtenEtag } from "./overwrite.js";
@@ -21,7 +24,7 @@ export const completeMultipartUpload: Operation = async (request, core) => {
   const { origin, lifecycle } = core;
   requireUploadNamed(request);
   const bodyOnly = { body: request.body, headers: pick(request.headers, ["content-md5"]) };
-  const xml = xmlDocument(ROOT, (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).content());
+  const xml = xmlDocument(ROOT, (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).pruned().content());
   const call = forOrigin(request, { xml, headers: pick(request.headers, ABOUT_THE_OBJECT) });
 
   const { object } = request;
@@ -33,7 +36,7 @@ export const completeMultipartUpload: Operation = async (request, core) => {
   // S3 answers a repeated completion as it did the first, and writes nothing. Some stores list a finished upload as empty.
   const state = atRisk?.set.parentEtag.includes("-") && (await stateOfUpload(origin, object, uploadId, call.headers));
   const repeated = state === "over" || state === "empty";
-  const response = await origin.answer(call);
+  const response = withOwnLocation(request, await origin.answer(call));
   if (!atRisk && !tags) return response;
 
   const etag = await writtenEtag(object, response, origin);
@@ -49,3 +52,10 @@ export const completeMultipartUpload: Operation = async (request, core) => {
   }
   return response;
 };
+
+/** The origin names its own address, which the client may not be able to reach. */
+function withOwnLocation({ bucketUrl, object }: S3Request, response: HttpResponse): HttpResponse {
+  const Location = `${bucketUrl}/${percentEncodePath(object.key)}`;
+  const { Location: _, ...rest } = answerXml(response).content();
+  return xmlResponse(`${ROOT}Result`, { Location, ...rest }, { ...response.headers, location: undefined });
+}

@@ -1,5 +1,4 @@
 import { type Binding, keepsChanging } from "../annotations/binder.js";
-import { commonPrefixes } from "../annotations/rules.js";
 import { getAnnotationAction } from "../auth/actions.js";
 import type { Core } from "../core.js";
 import { algorithmNamedBy } from "../http/checksums.js";
@@ -22,6 +21,7 @@ import type { AnnotationSet, Carry, PendingCopy } from "../records/model.js";
 import { EVERY_NAME } from "../records/ports.js";
 import type { S3Request } from "../routing/request.js";
 import { causeOf } from "./annotation-request.js";
+import { namesAllowed } from "./bucket-request.js";
 import type { Operation } from "./operation.js";
 import { endReplaced, writtenEtag } from "./overwrite.js";
 import { tagResult, withheldTags } from "./tagging.js";
@@ -40,8 +40,8 @@ export const copyObject: Operation = async (request, core) => {
       ...newObjectHeaders(request),
       "x-amz-copy-source": formatCopySource(source),
       "x-amz-metadata-directive": directive(headers, "x-amz-metadata-directive", ["COPY", "REPLACE"]),
-      // For a store that has annotations of its own, which are not to be carried either.
-      "x-amz-object-annotation-directive": annotationDirective === "EXCLUDE" ? annotationDirective : undefined,
+      "x-amz-object-annotation-directive":
+        annotationDirective === "EXCLUDE" || !mayCarryOriginsOwn(request, source) ? "EXCLUDE" : undefined,
       "x-amz-tagging-directive": directive(headers, "x-amz-tagging-directive", ["COPY", "REPLACE"]),
     },
   });
@@ -80,6 +80,18 @@ export const copyObject: Operation = async (request, core) => {
 
 const isSameKey = (left: ObjectRef, right: ObjectRef): boolean =>
   left.bucket === right.bucket && left.key === right.key;
+
+/** The origin may have annotations of its own, and would copy them with our rights. A copy in place reveals none. */
+function mayCarryOriginsOwn(request: S3Request, source: ObjectRef): boolean {
+  return isSameKey(source, request.object) || namesToCarry(request, source).includes("");
+}
+
+function namesToCarry(request: S3Request, source: ObjectRef): string[] {
+  return namesAllowed(request, [
+    [getAnnotationAction(source), source],
+    ["s3:PutObjectAnnotation", request.object],
+  ]);
+}
 
 const hasAny = (headers: Headers, names: string[]): boolean => names.some((name) => headers[name] !== undefined);
 
@@ -126,13 +138,10 @@ async function annotatedSource(request: S3Request, source: ObjectRef, core: Core
 
 /** Refuses, before the object is touched, a copy whose annotations could not all follow it. */
 async function plannedCarry(request: S3Request, source: ObjectRef, set: AnnotationSet, core: Core): Promise<Carry> {
-  const { headers, permissions, object: target } = request;
+  const { headers } = request;
   const remedy = "To copy the object without them, send x-amz-object-annotation-directive: EXCLUDE.";
   const get = getAnnotationAction(source);
-  const namePrefixes = commonPrefixes(
-    permissions.namePrefixes(get, source),
-    permissions.namePrefixes("s3:PutObjectAnnotation", target),
-  );
+  const namePrefixes = namesToCarry(request, source);
 
   if (set.count > 0) {
     if (asksForCustomerKey(request)) {

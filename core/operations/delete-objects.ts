@@ -22,7 +22,7 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
   const document = (await readXmlBody(request, "Delete", MAX_XML_BYTES)).only("Object", "Quiet");
   const entries = document.all("Object").map((node) => entryOf(request.object.bucket, node));
   if (entries.length < 1 || entries.length > MAX_KEYS) throw malformedXml(`<Delete> names 1 to ${MAX_KEYS} objects.`);
-  const quiet = isTrue(document.optional("Quiet"));
+  const quiet = isTrue(document.pruned().optional("Quiet"));
 
   const isAllowed = ({ object }: Entry): boolean => request.permissions.allows(actionOn(object), object);
   const allowed = entries.filter(isAllowed);
@@ -48,14 +48,15 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
   );
 };
 
-function entryOf(bucket: string, node: XmlNode): Entry {
-  node.only("Key", "VersionId", "ETag", "LastModifiedTime", "Size");
+function entryOf(bucket: string, given: XmlNode): Entry {
+  const node = given.only("Key", "VersionId", "ETag", "LastModifiedTime", "Size").pruned();
   if (node.optional("Size") || node.optional("LastModifiedTime")) {
     // Only directory buckets have these conditions, and a store that ignored them would delete regardless.
     throw new S3Error("NotImplemented", { message: "Sidenote does not implement <Size> or <LastModifiedTime>." });
   }
-  const key = node.required("Key").only().text;
-  const versionId = node.optional("VersionId")?.only().text;
+  const key = given.required("Key").only().text;
+  const versionId = given.optional("VersionId")?.only().text;
+  // To take an empty version for none would delete the current one.
   if (key === "" || versionId === "") throw malformedXml("<Key> and <VersionId> may not be empty.");
   return { object: { bucket, key, versionId }, node };
 }

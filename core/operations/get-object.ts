@@ -19,8 +19,7 @@ export const getObject: Operation = async (request, { origin, tags }) => {
 
   // The origin showed these to us. As in S3, the caller sees them only with a grant of its own.
   if (!permissions.allows("s3:GetObjectRetention", object)) {
-    headers["x-amz-object-lock-mode"] = undefined;
-    headers["x-amz-object-lock-retain-until-date"] = undefined;
+    for (const name in headers) if (/^x-amz-object-lock-(?!legal-hold)/.test(name)) headers[name] = undefined;
   }
   if (!permissions.allows("s3:GetObjectLegalHold", object)) headers["x-amz-object-lock-legal-hold"] = undefined;
   if (headers["x-amz-tagging-count"] === "0" || !permissions.allows("s3:GetObjectTagging", object)) {

@@ -14,7 +14,7 @@ import { listTrash } from "./list-trash.js";
 import { createMultipartUpload, onUpload, uploadPart, uploadPartCopy } from "./multipart.js";
 import type { Operation } from "./operation.js";
 import { purgeTrash } from "./purge-trash.js";
-import { putSetting } from "./put-configuration.js";
+import { createBucket, putSetting } from "./put-configuration.js";
 import { putObject } from "./put-object.js";
 import { putObjectAnnotation } from "./put-object-annotation.js";
 import { restoreAnnotations } from "./restore-annotations.js";
@@ -22,6 +22,19 @@ import { deleteObjectTagging, getObjectTagging, putObjectTagging } from "./taggi
 
 /** A call with no body, and no bearing on annotations. */
 const passOn: Operation = (request, { origin }) => origin.answer(forOrigin(request));
+
+/** A token overrides `start-after`, and S3 then does not repeat it in the answer. */
+const listObjectsV2: Operation = (request, core) => {
+  const query = new Map(request.query);
+  if (query.has("continuation-token")) query.delete("start-after");
+  return passOn({ ...request, query }, core);
+};
+
+/** Some stores take no space after a comma in the list. */
+const getObjectAttributes: Operation = (request, { origin }) => {
+  const name = "x-amz-object-attributes";
+  return origin.answer(forOrigin(request, { headers: { [name]: request.headers[name]?.replaceAll(" ", "") } }));
+};
 
 export const OPERATIONS: Record<OperationName, Operation> = {
   PutObjectAnnotation: putObjectAnnotation,
@@ -41,6 +54,7 @@ export const OPERATIONS: Record<OperationName, Operation> = {
   CopyObject: copyObject,
   GetObject: getObject,
   HeadObject: getObject,
+  GetObjectAttributes: getObjectAttributes,
   DeleteObject: deleteObject,
   DeleteObjects: deleteObjects,
 
@@ -53,7 +67,7 @@ export const OPERATIONS: Record<OperationName, Operation> = {
   ListMultipartUploads: passOn,
 
   ListObjects: passOn,
-  ListObjectsV2: passOn,
+  ListObjectsV2: listObjectsV2,
   ListObjectVersions: passOn,
 
   PutObjectRetention: putSetting("Retention"),
@@ -62,7 +76,7 @@ export const OPERATIONS: Record<OperationName, Operation> = {
   GetObjectLegalHold: passOn,
 
   ListBuckets: listBuckets,
-  CreateBucket: putSetting("CreateBucketConfiguration", { optional: true }),
+  CreateBucket: createBucket,
   HeadBucket: passOn,
   DeleteBucket: passOn,
   GetBucketLocation: passOn,

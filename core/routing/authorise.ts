@@ -1,4 +1,6 @@
+import type { Action } from "../auth/actions.js";
 import type { Resource } from "../auth/permissions.js";
+import { asksForLocks } from "./headers.js";
 import type { S3Request } from "./request.js";
 
 function resourceOf({ route, object: { bucket, key }, query }: S3Request): Resource {
@@ -22,5 +24,12 @@ export function authorise(request: S3Request): void {
   const resource = resourceOf(request);
   // A batch may name only versions. Each of its entries is checked again, for its own action.
   if (route.operation === "DeleteObjects" && permissions.allows("s3:DeleteObjectVersion", resource)) return;
-  permissions.require(action, resource);
+  for (const needed of [action, ...furtherActions(request)]) permissions.require(needed, resource);
+}
+
+/** What S3 asks for besides the route's own action. */
+function furtherActions({ route, object, headers }: S3Request): Action[] {
+  if (route.operation === "GetObjectAttributes") return [object.versionId ? "s3:GetObjectVersion" : "s3:GetObject"];
+  const wantsLocks = route.operation === "CreateBucket" && asksForLocks(headers);
+  return wantsLocks ? ["s3:PutBucketObjectLockConfiguration", "s3:PutBucketVersioning"] : [];
 }

@@ -14,6 +14,8 @@ export interface S3Request {
   method: string;
   /** The key is empty on a bucket, and so is the bucket on the service. */
   object: ObjectRef;
+  /** Where the client reaches the bucket, without a final slash. */
+  bucketUrl: string;
   query: Query;
   headers: Headers;
   body: SignedBody;

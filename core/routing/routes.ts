@@ -1,4 +1,5 @@
 import type { Action } from "../auth/actions.js";
+import { CORS_SETTING } from "../http/cors.js";
 import { invalidArgument, S3Error } from "../http/errors.js";
 import type { Headers } from "../http/message.js";
 import type { Query } from "../http/target.js";
@@ -49,6 +50,7 @@ const DEFINITIONS = {
   PutObject: { on: "PUT object", action: "s3:PutObject", covers: "key" },
   GetObject: { on: "GET object", action: "s3:GetObject", versionAction: "s3:GetObjectVersion", covers: "key", parameters: READING },
   HeadObject: { on: "HEAD object", action: "s3:GetObject", versionAction: "s3:GetObjectVersion", covers: "key", parameters: READING },
+  GetObjectAttributes: { on: "GET object?attributes", action: "s3:GetObjectAttributes", versionAction: "s3:GetObjectVersionAttributes", covers: "key" },
   DeleteObject: { on: "DELETE object", action: "s3:DeleteObject", versionAction: "s3:DeleteObjectVersion", covers: "key" },
   DeleteObjects: { on: "POST bucket?delete", action: "s3:DeleteObject", covers: "part" },
 
@@ -69,7 +71,7 @@ const DEFINITIONS = {
   PutObjectLegalHold: { on: "PUT object?legal-hold", action: "s3:PutObjectLegalHold", versionAction: "s3:PutObjectLegalHold", covers: "key" },
   GetObjectLegalHold: { on: "GET object?legal-hold", action: "s3:GetObjectLegalHold", versionAction: "s3:GetObjectLegalHold", covers: "key" },
 
-  ListBuckets: { on: "GET service", action: "s3:ListAllMyBuckets", covers: "part", parameters: ["prefix", "max-buckets", "continuation-token"] },
+  ListBuckets: { on: "GET service", action: "s3:ListAllMyBuckets", covers: "part", parameters: ["prefix", "bucket-region", "max-buckets", "continuation-token"] },
   CreateBucket: { on: "PUT bucket", action: "s3:CreateBucket", covers: "bucket" },
   HeadBucket: { on: "HEAD bucket", action: "s3:ListBucket", covers: "part" },
   DeleteBucket: { on: "DELETE bucket", action: "s3:DeleteBucket", covers: "bucket" },
@@ -103,7 +105,7 @@ export const ROUTES: readonly Route[] = Object.entries<RouteDefinition>(DEFINITI
 /** With those that S3 has and we lack, so that `GET ?acl` is never taken for GetObject. */
 const SUB_RESOURCES = new Set([
   ...ROUTES.flatMap((route) => route.on.split("?").slice(1)),
-  ...`abac accelerate acl analytics attributes cors encryption intelligent-tiering inventory lifecycle logging
+  ...`abac accelerate acl analytics cors encryption intelligent-tiering inventory lifecycle logging
     metadataAnnotationTable metadataConfiguration metadataInventoryTable metadataJournalTable metadataTable metrics
     notification ownershipControls policy policyStatus publicAccessBlock renameObject replication restore select
     session torrent website`.split(/\s+/),
@@ -122,12 +124,19 @@ export function findRoute(request: {
   if (another !== undefined) {
     throw invalidArgument("ResourceType", subResource, `?${subResource} and ?${another} cannot be used together.`);
   }
-  if (method === "HEAD" && subResource !== undefined) throw new S3Error("MethodNotAllowed");
-
   const resource = key !== "" ? "object" : bucket !== "" ? "bucket" : "service";
+  if (method === "HEAD" && subResource !== undefined) {
+    const others = ROUTES.map(({ on }) => on.split(" ")).filter(([, rest]) => rest === `${resource}?${subResource}`);
+    throw new S3Error("MethodNotAllowed", {
+      headers: { allow: [...new Set(others.map(([verb]) => verb))].join(", ") },
+    });
+  }
   const on = `${method} ${resource}${subResource === undefined ? "" : `?${subResource}`}`;
   const route = ROUTES.find((candidate) => candidate.on === on && (candidate.when?.(query, headers) ?? true));
-  if (!route) throw new S3Error("NotImplemented", { message: `Sidenote does not implement ${on}.` });
+  if (!route) {
+    const remedy = subResource === "cors" ? ` Name the origins with ${CORS_SETTING}.` : "";
+    throw new S3Error("NotImplemented", { message: `Sidenote does not implement ${on}.${remedy}` });
+  }
 
   // An unknown key may be a sub-resource newer than this table. To ignore it could destroy the object.
   if (method !== "GET" && method !== "HEAD") {

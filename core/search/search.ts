@@ -48,6 +48,7 @@ export async function searchPage(records: Records, binder: Binder, search: Searc
 
   const items: Match[] = [];
   let { after } = search;
+  let lastTaken: string | undefined;
   let confirmations = 0;
   let bytes = 0;
   for (let reads = 0; reads < MAX_INDEX_READS; reads++) {
@@ -57,14 +58,16 @@ export async function searchPage(records: Records, binder: Binder, search: Searc
     const page = await records.readIndex({ ...range, from }, reads === 0 ? limit + 1 : ENTRIES_PER_READ);
     const candidates = page.items.filter(isCandidate);
 
+    // A full page gets a token only once another candidate is seen, or the token would tell of entries that are hidden.
     while (candidates.length > 0) {
+      const full = items.length >= limit || confirmations >= MAX_CONFIRMATIONS || bytes >= MAX_PAGE_BYTES;
+      if (full) return { items, next: lastTaken };
       const batch = candidates.splice(0, Math.min(CONFIRMATIONS_AT_ONCE, limit - items.length));
       const matches = (await Promise.all(batch.map(confirm))).flat();
       items.push(...matches);
+      lastTaken = batch.at(-1)?.position;
       confirmations += batch.length;
       bytes += Buffer.byteLength(JSON.stringify(matches));
-      const full = items.length >= limit || confirmations >= MAX_CONFIRMATIONS || bytes >= MAX_PAGE_BYTES;
-      if (full) return { items, next: candidates.length > 0 ? batch.at(-1)?.position : page.next };
     }
     if (page.next === undefined) return { items };
     after = page.next;

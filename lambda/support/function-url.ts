@@ -23,6 +23,7 @@ export function requestFrom(event: LambdaFunctionURLEvent): HttpRequest {
     headers,
     body: event.body ? [Buffer.from(event.body, event.isBase64Encoded ? "base64" : "utf8")] : [],
     sourceIp: event.requestContext?.http?.sourceIp ?? "",
+    isSecure: true,
   };
 }
 

@@ -2,6 +2,7 @@ import { invalidArgument, S3Error } from "../../core/http/errors.js";
 import { isoDate } from "../../core/http/message.js";
 import { malformedXml, type XmlNode } from "../../core/http/xml-reader.js";
 import { type XmlContent, xmlResponse } from "../../core/http/xml-writer.js";
+import { asksForLocks } from "../../core/routing/headers.js";
 import { type Call, documentOf, empty, NO_CONTENT, OWNER } from "./call.js";
 import type { Bucket } from "./catalog.js";
 import { RETENTION_MODES } from "./settings.js";
@@ -20,14 +21,11 @@ function requireGoodName(name: string): void {
 export const createBucket: Call = (request, { catalog }) => {
   const name = request.object.bucket;
   requireGoodName(name);
-  const document = request.xml && documentOf(request);
-  const unknown = document?.children.find((child) => child.name !== "LocationConstraint");
-  if (unknown)
-    throw new S3Error("NotImplemented", { message: `The embedded store does not implement <${unknown.name}>.` });
+  const document = request.xml && documentOf(request).only("LocationConstraint");
   const location = document?.optional("LocationConstraint")?.text.trim();
   if (location && !/^[\w-]+$/.test(location))
     throw invalidArgument("LocationConstraint", location, "It must name a region.");
-  const locked = request.headers["x-amz-bucket-object-lock-enabled"]?.toLowerCase() === "true";
+  const locked = asksForLocks(request.headers);
   return catalog.db.write(() => {
     const existing = catalog.findBucket(name);
     // In us-east-1, and only there, S3 lets an owner create a bucket twice.
@@ -57,7 +55,13 @@ export const deleteBucket: Call = ({ object }, { catalog, blobs }) =>
 export const listBuckets: Call = (_, { catalog }) =>
   xmlResponse("ListAllMyBucketsResult", {
     Owner: OWNER,
-    Buckets: { Bucket: catalog.buckets().map(({ name, created }) => ({ Name: name, CreationDate: isoDate(created) })) },
+    Buckets: {
+      Bucket: catalog.buckets().map(({ name, created, location = "us-east-1" }) => ({
+        Name: name,
+        CreationDate: isoDate(created),
+        BucketRegion: location,
+      })),
+    },
   });
 
 function show(root: string, content: (bucket: Bucket) => XmlContent | string): Call {

@@ -74,8 +74,8 @@ export interface StoredObject extends Settings {
   size: number;
   etag: string;
   checksum: ObjectChecksum;
-  /** The multipart upload that made it. */
-  upload?: { id: string; initiated: number; partSizes: number[] };
+  /** The multipart upload that made it. Its parts have checksums if it named an algorithm, from format 2 on. */
+  upload?: { id: string; initiated: number; partSizes: number[]; partChecksums?: string[] };
 }
 
 export interface Version {

@@ -9,7 +9,6 @@ import {
 } from "../../core/http/checksums.js";
 import { hasCode, S3Error } from "../../core/http/errors.js";
 import { type Headers, type HttpResponse, quoted, unquoted } from "../../core/http/message.js";
-import { percentEncodePath } from "../../core/http/target.js";
 import { malformedXml, type XmlNode } from "../../core/http/xml-reader.js";
 import { wellFormed, xmlResponse } from "../../core/http/xml-writer.js";
 import type { OriginRequest } from "../../core/objects/origin.js";
@@ -21,6 +20,16 @@ import { checksumElements, commitObject, digesting, writtenHeaders } from "./wri
 
 const MIN_PART_BYTES = 5 * 1024 * 1024;
 
+/** A checksum that cannot be compared with the part's own counts as wrong. */
+function hasListedChecksums({ number, checksum }: Part, node: XmlNode, upload: MultipartUpload): boolean {
+  const listed = node.children.filter(({ name }) => name.startsWith("Checksum"));
+  if (listed.length === 0 && upload.checksumType === "COMPOSITE") {
+    const message = `The upload has a composite ${upload.algorithm} checksum, so part ${number} must list its own.`;
+    throw new S3Error("InvalidRequest", { message });
+  }
+  return listed.every(({ name, text }) => name === `Checksum${checksum.algorithm}` && text.trim() === checksum.value);
+}
+
 function listedParts(document: XmlNode, upload: MultipartUpload, catalog: Catalog): Part[] {
   const uploaded = new Map(partsOf(catalog, upload.id).map((part) => [part.number, part]));
   const nodes = document.only("Part").children;
@@ -29,11 +38,12 @@ function listedParts(document: XmlNode, upload: MultipartUpload, catalog: Catalo
   const parts = nodes.map((node) => {
     const number = Number(node.required("PartNumber").text);
     if (number <= previous) throw new S3Error("InvalidPartOrder");
+    if (upload.checksumType === "COMPOSITE" && number !== previous + 1) {
+      throw new S3Error("InvalidPartOrder", { message: "For a composite checksum, parts run from 1 without a gap." });
+    }
     previous = number;
     const part = uploaded.get(number);
-    const checksum = part && node.optional(`Checksum${part.checksum.algorithm}`)?.text.trim();
-    if (part?.etag === unquoted(node.required("ETag").text) && (!checksum || checksum === part.checksum.value))
-      return part;
+    if (part?.etag === unquoted(node.required("ETag").text) && hasListedChecksums(part, node, upload)) return part;
     throw new S3Error("InvalidPart", { fields: { UploadId: upload.id, PartNumber: number } });
   });
   const small = parts.slice(0, -1).find(({ size }) => size < MIN_PART_BYTES);
@@ -88,11 +98,15 @@ async function complete(request: OriginRequest, { catalog, blobs }: Store): Prom
   return blobs.store(whole.chunks, size, (blobId, changes) => {
     const checksum: ObjectChecksum = composite ?? { ...digestsOf(whole).checksum, type: "FULL_OBJECT" };
     const expected = headers[checksumHeader(checksum.algorithm)];
-    if (expected !== undefined && expected.split("-")[0] !== checksum.value.split("-")[0])
+    if (expected !== undefined && ![checksum.value, checksum.value.split("-")[0]].includes(expected))
       throw new S3Error("BadDigest");
+    if ((headers["x-amz-checksum-type"] ?? checksum.type) !== checksum.type) {
+      throw new S3Error("BadDigest", { message: `The upload's checksum type is ${checksum.type}.` });
+    }
     dropUpload(catalog, changes, findUpload(catalog, request).id);
     const { id, initiated, settings } = upload;
-    const object = { ...settings, blobId, size, etag, checksum, upload: { id, initiated, partSizes } };
+    const partChecksums = upload.algorithm && parts.map((part) => part.checksum.value);
+    const object = { ...settings, blobId, size, etag, checksum, upload: { id, initiated, partSizes, partChecksums } };
     return result(request, object, commitObject(request, catalog, changes, object).headers);
   });
 }
@@ -102,8 +116,7 @@ function result(
   { etag, checksum }: StoredObject,
   headers: Headers,
 ): HttpResponse {
-  const names = { Location: `/${bucket}/${percentEncodePath(key)}`, Bucket: bucket, Key: wellFormed(key) };
-  const content = { ...names, ETag: quoted(etag), ...checksumElements(checksum) };
+  const content = { Bucket: bucket, Key: wellFormed(key), ETag: quoted(etag), ...checksumElements(checksum) };
   return xmlResponse("CompleteMultipartUploadResult", content, headers);
 }
 

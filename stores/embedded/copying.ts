@@ -7,7 +7,7 @@ import { xmlResponse } from "../../core/http/xml-writer.js";
 import { payerAndOwnerOf, SOURCE_OWNER } from "../../core/objects/forwarding.js";
 import type { OriginRequest } from "../../core/objects/origin.js";
 import { asChunks, type Chunks } from "./blobs.js";
-import { type Call, requirePayerAndOwner, type Store, shownVersionId } from "./call.js";
+import { type Call, requirePayerAndOwner, type Store, shownVersionId, versionHeader } from "./call.js";
 import type { ObjectVersion } from "./catalog.js";
 import { conditionFailed, readConditionsHold } from "./conditions.js";
 import type { Span } from "./reading.js";
@@ -32,7 +32,7 @@ export function copySource(request: OriginRequest, { catalog, blobs }: Store): C
   if (named && !named.object) throw new S3Error("InvalidRequest", { message: "The copy source is a delete marker." });
 
   const version = catalog.object(ref);
-  requireCustomerKey(version.object, headers, "x-amz-copy-source-server-side-encryption");
+  requireCustomerKey(version.object, headers, { prefix: "x-amz-copy-source-server-side-encryption" });
   requireNotArchived(version.object);
   if (!readConditionsHold(version, headers, "x-amz-copy-source-"))
     throw conditionFailed("x-amz-copy-source-If-None-Match");
@@ -78,6 +78,11 @@ export const copyObject: Call = (request, store) => {
       ETag: quoted(object.etag),
       ...checksumElements(object.checksum),
     };
-    return xmlResponse("CopyObjectResult", result, { ...made.headers, ...source.headers });
+    return xmlResponse("CopyObjectResult", result, {
+      ...made.headers,
+      ...source.headers,
+      // Unlike an upload, a copy names the null version of a suspended bucket too.
+      ...versionHeader(catalog.bucket(request.object.bucket), made),
+    });
   });
 };

@@ -10,7 +10,7 @@ import { type Call, empty, NO_CONTENT, type Store } from "./call.js";
 import type { Catalog } from "./catalog.js";
 import { copySource } from "./copying.js";
 import type { Span } from "./reading.js";
-import { encryptionHeaders, requireCustomerKey, settingsFrom } from "./settings.js";
+import { encryptionHeaders, settingsFrom } from "./settings.js";
 import { partFacts } from "./upload-listings.js";
 import { dropUpload, findUpload, type MultipartUpload, type Part, partsOf } from "./uploads.js";
 import { bodyOf, digesting } from "./writing.js";
@@ -54,9 +54,7 @@ export const createMultipartUpload: Call = ({ object: { bucket, key }, headers }
   });
 
 function openPart(request: OriginRequest, catalog: Catalog): { upload: MultipartUpload; number: number } {
-  const upload = findUpload(catalog, request);
-  requireCustomerKey(upload.settings, request.headers);
-  return { upload, number: Number(request.query.get("partNumber")) };
+  return { upload: findUpload(catalog, request), number: Number(request.query.get("partNumber")) };
 }
 
 function storePart(

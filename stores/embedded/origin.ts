@@ -11,6 +11,7 @@ import {
   type PayerAndOwner,
 } from "../../core/objects/origin.js";
 import { Database } from "../sqlite/database.js";
+import { getObjectAttributes } from "./attributes.js";
 import { Blobs } from "./blobs.js";
 import * as buckets from "./buckets.js";
 import { type Call, requireOwner, requirePayerAndOwner, type Store, shownVersionId } from "./call.js";
@@ -46,6 +47,7 @@ const CALLS: Record<ObjectOperation, Call> = {
   CopyObject: copyObject,
   GetObject: getObject,
   HeadObject: getObject,
+  GetObjectAttributes: getObjectAttributes,
   DeleteObject: deleteObject,
   DeleteObjects: deleteObjects,
   PutObjectTagging: tagsAndLocks.putObjectTagging,

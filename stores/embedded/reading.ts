@@ -43,7 +43,8 @@ export const getObject: Call = (request, { catalog, blobs }) => {
     ...settingsHeaders(object),
     ...encryptionHeaders(object, headers),
     ...validators,
-    ...(!span && headers["x-amz-checksum-mode"]?.toUpperCase() === "ENABLED" && objectChecksumHeaders(object.checksum)),
+    ...(headers["x-amz-checksum-mode"]?.toUpperCase() === "ENABLED" &&
+      checksumHeadersFor(request, object, end - start)),
     "accept-ranges": "bytes",
     "content-length": String(end - start),
     "content-range": span && `bytes ${start}-${end - 1}/${object.size}`,
@@ -56,6 +57,13 @@ export const getObject: Call = (request, { catalog, blobs }) => {
     body: method === "GET" ? blobs.read(object.blobId, start, end) : undefined,
   };
 };
+
+/** Those of the part or the whole that is sent. Any other range has none. */
+function checksumHeadersFor({ query }: OriginRequest, { checksum, size, upload }: StoredObject, sent: number): Headers {
+  const value = upload?.partChecksums?.[Number(query.get("partNumber")) - 1];
+  if (value !== undefined) return objectChecksumHeaders({ ...checksum, value });
+  return sent === size ? objectChecksumHeaders(checksum) : {};
+}
 
 function spanAskedFor({ headers, query }: OriginRequest, { size, upload }: StoredObject): Span | undefined {
   const part = integerParameter(query, "partNumber", 1, MAX_PARTS);

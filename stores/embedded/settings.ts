@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import { checksumHeader } from "../../core/http/checksums.js";
-import { invalidArgument, S3Error } from "../../core/http/errors.js";
+import { type ErrorCode, invalidArgument, S3Error } from "../../core/http/errors.js";
 import { type Headers, isoDate } from "../../core/http/message.js";
 import { directive } from "../../core/objects/headers.js";
 import { CONTENT_HEADERS, METADATA_PREFIX } from "../../core/objects/metadata.js";
@@ -99,10 +99,14 @@ function customerKeyIn(headers: Headers, prefix: string): string | undefined {
   return hash("sha256", key, "hex");
 }
 
-export function requireCustomerKey({ customerKeyHash }: Settings, headers: Headers, prefix = SSE): void {
+export function requireCustomerKey(
+  { customerKeyHash }: Settings,
+  headers: Headers,
+  { prefix = SSE, ifWrong = "AccessDenied" }: { prefix?: string; ifWrong?: ErrorCode } = {},
+): void {
   const given = customerKeyIn(headers, prefix);
   if (given === customerKeyHash) return;
-  if (given && customerKeyHash) throw new S3Error("AccessDenied", { message: "The SSE-C key is not the object's." });
+  if (given && customerKeyHash) throw new S3Error(ifWrong, { message: "The SSE-C key is not the object's." });
   throw new S3Error("InvalidRequest", {
     message: given
       ? "The object does not use SSE-C."

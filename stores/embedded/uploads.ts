@@ -4,6 +4,7 @@ import { S3Error } from "../../core/http/errors.js";
 import { MAX_PARTS, type OriginRequest } from "../../core/objects/origin.js";
 import type { BlobChanges } from "./blobs.js";
 import type { Catalog, JsonRow, ObjectChecksum, Settings } from "./catalog.js";
+import { requireCustomerKey } from "./settings.js";
 
 export interface MultipartUpload {
   /** Begins with the time, so that a key's uploads sort by age. */
@@ -24,12 +25,16 @@ export interface Part {
   lastModified: number;
 }
 
-export function findUpload({ db }: Catalog, { object, query }: OriginRequest): MultipartUpload {
+/** A part needs the upload's SSE-C key. Any other call may bring it, and must not bring another. */
+export function findUpload({ db }: Catalog, { object, query, headers, method }: OriginRequest): MultipartUpload {
   const id = query.get("uploadId") ?? "";
   const sql = "SELECT json FROM uploads WHERE id = ? AND bucket = ? AND key = ?";
   const row = db.get<JsonRow>(sql, id, object.bucket, Buffer.from(object.key));
   if (!row) throw new S3Error("NoSuchUpload", { fields: { UploadId: id } });
-  return JSON.parse(row.json);
+  const upload: MultipartUpload = JSON.parse(row.json);
+  const bringsKey = Object.keys(headers).some((name) => name.startsWith("x-amz-server-side-encryption-customer-"));
+  if (bringsKey || method === "PUT") requireCustomerKey(upload.settings, headers, { ifWrong: "InvalidRequest" });
+  return upload;
 }
 
 export function partsOf({ db }: Catalog, uploadId: string, after = 0, limit = MAX_PARTS): Part[] {

@@ -1,6 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { type ErrorCode, S3Error } from "../../core/http/errors.js";
 import type { Headers, HttpResponse } from "../../core/http/message.js";
+import { formatCopySource } from "../../core/http/target.js";
 import { readXml, type XmlNode } from "../../core/http/xml-reader.js";
 import { xmlResponse } from "../../core/http/xml-writer.js";
 import { CONTENT_HEADERS } from "../../core/objects/metadata.js";
@@ -38,6 +39,7 @@ const MAX_DOCUMENT_BYTES = 16 * 1024 * 1024;
 
 /** What the root of each answer has in its name. A store that ignores a sub-resource sends the object, or a listing, instead. */
 const ROOTS: Partial<Record<ObjectOperation, string>> = {
+  GetObjectAttributes: "ObjectAttributes",
   GetObjectTagging: "Tagging",
   GetObjectRetention: "Retention",
   GetObjectLegalHold: "LegalHold",
@@ -93,11 +95,12 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
 }
 
 /** An answer that is empty or breaks off says nothing of whether the write was made. */
-function requireResult({ operation }: OriginRequest, body: Buffer): void {
+function requireResult({ operation, object, headers }: OriginRequest, body: Buffer): void {
   try {
-    // Some stores give an empty result for a copy in place.
+    // Some stores give an empty result for a copy in place, which leaves the bytes as they were either way.
     const result = readXml(body);
-    if (result.name !== "CopyObjectResult") result.required("ETag");
+    const isInPlace = operation === "CopyObject" && headers["x-amz-copy-source"] === formatCopySource(object);
+    if (!isInPlace) result.required("ETag");
   } catch (cause) {
     const message = `The origin began to answer ${operation}, and gave no result. It may not have been made.`;
     throw new S3Error("ServiceUnavailable", { message, cause });

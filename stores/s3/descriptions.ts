@@ -39,8 +39,11 @@ export async function headObject(send: Send, object: ObjectRef, headers: Headers
   }
   // HEAD's errors have no body, so a missing bucket looks like a missing key. GET says which.
   try {
-    const { body } = await send(ownRequest("GetObject", object, { ...headers, range: "bytes=0-0" }));
+    const { body, headers: shown } = await send(ownRequest("GetObject", object, { ...headers, range: "bytes=0-0" }));
     if (body && "destroy" in body) body.destroy();
+    // Some stores have no HEAD for an older version that they do serve.
+    const size = /\/(\d+)$/.exec(shown["content-range"] ?? "")?.[1];
+    if (!mayRepeat && size) return { ...shown, "content-length": size };
   } catch (error) {
     if (!hasCode(error, "InvalidRange", "InvalidObjectState")) throw explained(error, object, headers);
   }
@@ -105,7 +108,10 @@ export function parentFrom(object: ObjectRef, head: Headers, charges: boolean): 
   const size = Number(head["content-length"] ?? 0);
   const lastModified = Date.parse(head["last-modified"] ?? "") || 0;
   const mode = head["x-amz-object-lock-mode"]?.toUpperCase();
-  const until = Date.parse(head["x-amz-object-lock-retain-until-date"] ?? "");
+  const dated = Date.parse(head["x-amz-object-lock-retain-until-date"] ?? "");
+  // Under an event hold, retention does not begin to run out. It lasts a day at least once the hold is lifted.
+  const isHeld = head["x-amz-object-lock-event-hold"]?.toUpperCase() === "ON";
+  const until = isHeld ? Math.max(dated || 0, Date.now() + 24 * 3600_000) : dated;
   return {
     bucket: object.bucket,
     key: object.key,

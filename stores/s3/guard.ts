@@ -16,6 +16,7 @@ import {
   PAYER_AND_OWNER_HEADERS,
 } from "../../core/objects/origin.js";
 import { answerXml, writtenVersion } from "../../core/objects/results.js";
+import { asksForLocks } from "../../core/routing/headers.js";
 import type { Send } from "./client.js";
 
 const READ_BEFORE: Partial<Record<ObjectOperation, ObjectOperation>> = {
@@ -60,9 +61,9 @@ export class Guard {
       if (operation === "CopyObject") return this.copyWithLock(request);
     }
     if (operation === "DeleteBucket") this.versioned.delete(object.bucket);
-    const wantsLocks =
-      operation === "CreateBucket" && headers["x-amz-bucket-object-lock-enabled"]?.toLowerCase() === "true";
-    return wantsLocks ? this.createLockedBucket(request) : this.send(request);
+    return operation === "CreateBucket" && asksForLocks(headers)
+      ? this.createLockedBucket(request)
+      : this.send(request);
   }
 
   private ask(read: ObjectOperation, object: ObjectRef, { headers }: OriginRequest): Promise<HttpResponse> {

@@ -94,6 +94,7 @@ describe("the API stack", () => {
       Next: { Value: 'sidenote keys create --secret <Keys> --name admin --action "*" --bucket "*"' },
     });
     expect(JSON.parse(environmentOf(plain.api, "Api").SIDENOTE_DEPLOYMENT!)).toEqual({
+      format: 2,
       table: "<Records>",
       payloadBucket: "<Payloads>",
       keysSecret: "<Keys>",
@@ -113,6 +114,7 @@ describe("the API stack", () => {
         { name: "archive", access: "read", origin: { endpoint: "https://s3.example.com", secret: ORIGIN_SECRET } },
       ],
       signedHosts: ["notes.example.com"],
+      corsOrigins: ["https://app.example.com"],
       indexes: [{ name: "ml.label", fields: ["label", "score"] }],
       inlinePayloadBytes: 1024,
       events: true,
@@ -122,6 +124,11 @@ describe("the API stack", () => {
       sessionSecret: "<Sessions>",
       roles: { [ROLE]: [{ actions: ["s3:*Annotation*"], buckets: ["photos"], namePrefix: "ml." }] },
     });
+  });
+
+  test("has no output that is nothing but another stack's", () => {
+    const values = Object.values(plain.api.toJSON().Outputs).map(({ Value }: any) => Object.keys(Value)[0]);
+    expect(new Set(values)).toEqual(new Set(["Fn::GetAtt", "Fn::Join"]));
   });
 
   test("reads settings that are text, as --context gives them", () => {

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { type App, CfnOutput, Duration, type Stack } from "aws-cdk-lib";
+import { type App, CfnOutput, Duration, Stack } from "aws-cdk-lib";
 import { Template } from "aws-cdk-lib/assertions";
 import { EventBus } from "aws-cdk-lib/aws-events";
 import { Role, type RoleProps, ServicePrincipal } from "aws-cdk-lib/aws-iam";
@@ -66,6 +66,12 @@ describe("Sidenote", () => {
   });
 
   test.each<[string, (stack: Stack) => SidenoteProps]>([
+    ["corsOrigins must be", () => ({ corsOrigins: ["https://app.example.com/"] })],
+    [
+      "general purpose",
+      (stack) => ({ buckets: [{ bucket: Bucket.fromBucketName(stack, "B", "logs--use1-az4--x-s3") }] }),
+    ],
+    ["general purpose", (stack) => ({ buckets: [{ bucket: Bucket.fromBucketName(stack, "B", "point-abc-s3alias") }] })],
     ["There is no bucket to serve", () => ({ buckets: [] })],
     ["buckets[1] is listed twice", (stack) => ({ buckets: [{ bucket: photos(stack) }, { bucket: photos(stack) }] })],
     ['"read" or "write"', (stack) => ({ buckets: [{ bucket: photos(stack), access: "manage" as never }] })],
@@ -144,6 +150,27 @@ describe("grant", () => {
     expect([host.dependencies.length, other.dependencies.length]).toEqual([1, 0]);
   });
 
+  test("serves a named role in another account's stack", () => {
+    const stack = newStack();
+    const other = new Stack(stack.node.root, "Other", { env: { account: "444455556666", region: "us-east-1" } });
+    const role = newRole(other, { roleName: "Labeller", path: "/ml/" });
+    new Sidenote(stack, "Notes").grant(role, { actions: ["*"] });
+    expect(propertiesOf(Template.fromStack(stack), "AWS::Lambda::Permission", "CredentialsFunctionUrl").Principal).toBe(
+      "arn:aws:iam::444455556666:role/ml/Labeller",
+    );
+  });
+
+  test("fails before the function's policy could be too large to deploy", () => {
+    const stack = newStack();
+    const sidenote = new Sidenote(stack, "Notes");
+    const grant = (index: number) =>
+      sidenote.grant(Role.fromRoleArn(stack, `R${index}`, `arn:aws:iam::111122223333:role/R${index}`), {
+        actions: ["*"],
+      });
+    for (let index = 0; index < 20; index++) grant(index);
+    expect(() => [20, 21, 22, 23, 24, 25].forEach(grant)).toThrow("20480 bytes");
+  });
+
   test.each<[string, RoleGrant]>([
     ['"s3:GetAnnotation" names no action', { actions: ["s3:GetAnnotation"] }],
     ["must name an action", { actions: [] }],
@@ -156,4 +183,21 @@ describe("grant", () => {
     const sidenote = new Sidenote(stack, "Notes", { buckets: [{ bucket: photos(stack) }] });
     expect(() => sidenote.grant(newRole(stack), grant)).toThrow(message);
   });
+});
+
+test("grantServe gives a role what the API function has, the session secret, and sight of the stack", () => {
+  const stack = newStack();
+  new Sidenote(stack, "Notes").grantServe(
+    new Role(stack, "ServerRole", { assumedBy: new ServicePrincipal("ecs-tasks.amazonaws.com") }),
+  );
+  const template = Template.fromStack(stack);
+  const [api, server] = (["Api", "Server"] as const).map((name) =>
+    rightsOf(template, name as never).map(({ action, resource }) => `${action} ${resource}`),
+  );
+  expect(api!.filter((right) => !server!.includes(right) && !right.startsWith("logs:"))).toEqual([]);
+  expect(server!.filter((right) => !api!.includes(right))).toEqual([
+    "secretsmanager:GetSecretValue <NotesStorageSessions>",
+    "cloudformation:ListStackResources arn:aws:cloudformation:us-east-1:111122223333:stack/Host/*",
+    "lambda:GetFunctionConfiguration <NotesApiFunctionArn>",
+  ]);
 });

@@ -22,6 +22,7 @@ export const EVERYTHING = {
   graceMinutes: 60,
   reservedConcurrency: 50,
   signedHosts: ["notes.example.com"],
+  corsOrigins: ["https://app.example.com"],
   events: true,
   alarmTopic: `arn:aws:sns:us-east-1:${ACCOUNT}:pager`,
   roles: { [ROLE]: [{ actions: ["s3:*Annotation*"], buckets: ["photos"], namePrefix: "ml." }] },

@@ -58,7 +58,7 @@ it.each([
       body: [Buffer.from(body)],
       sourceIp: "",
     },
-    { path, query: new Map() },
+    { pairs: [], query: new Map() },
     { keyring: new Keyring(async () => ({ keys: [EXAMPLE_KEY] })), signedHosts: [] },
     Date.parse("2013-05-24T00:00:00Z"),
   );

@@ -1,4 +1,6 @@
 // The real CDK command line against the emulator's CloudFormation, which then runs the functions itself.
+
+import { randomBytes } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { Agent } from "node:http";
 import { join } from "node:path";
@@ -6,9 +8,19 @@ import { EventBridge } from "@aws-sdk/client-eventbridge";
 import { S3 } from "@aws-sdk/client-s3";
 import { beforeAll, describe, expect, test } from "vitest";
 import { EVERYTHING, synthesized } from "../cdk/synthesis.js";
+import { addressOf, envFor } from "../support/command-line.js";
 import { localStackUrl, pythonTool, uniqueName } from "../support/emulators.js";
-import { ROOT, run, scratchFolder, sidenote } from "../support/processes.js";
-import { annotate, annotationNames, annotationText, newObject, objectText, outcome } from "../support/wire.js";
+import { s3Client } from "../support/endpoint.js";
+import { ROOT, run, scratchFolder, serve, sidenote } from "../support/processes.js";
+import {
+  annotate,
+  annotationNames,
+  annotationsOf,
+  annotationText,
+  newObject,
+  objectText,
+  outcome,
+} from "../support/wire.js";
 
 // test/cdk has the CDK validate its templates. Here that would add seconds to every synthesis.
 process.env.CDK_VALIDATION = "false";
@@ -80,6 +92,44 @@ describe("cdk deploy", () => {
     await s3.deleteObjectAnnotation({ ...object, AnnotationName: "summary" });
     expect([await annotationNames(s3, object), await objectText(s3, object)]).toEqual([[], "hello"]);
     expect(await outcome(client({ ...key, secretAccessKey: "wrong" }).listBuckets())).toBe("403 SignatureDoesNotMatch");
+  });
+
+  test("and serve --stack carries 50 MB for the AWS CLI, and shares annotations with the deployed endpoint", async () => {
+    const server = await serve(["--stack", `${name}Api`], { env });
+    const object = { Bucket: outputs.Buckets!, Key: "large" };
+    const [up, down, bytes] = [join(folder, "up"), join(folder, "down"), randomBytes(50_000_000)];
+    writeFileSync(up, bytes);
+    for (const ends of [
+      [up, addressOf(object)],
+      [addressOf(object), down],
+    ]) {
+      const copied = await run(pythonTool("aws"), ["s3", "cp", "--quiet", ...ends], {
+        env: envFor({ ...server, credentials: key }),
+      });
+      expect(copied).toMatchObject({ code: 0, stderr: "" });
+    }
+    expect(readFileSync(down).equals(bytes)).toBe(true);
+
+    const beside = s3Client(server.url, { credentials: key });
+    await annotate(beside, object, "beside", "1");
+    await annotate(client(), object, "deployed", "2");
+    for (const s3 of [beside, client()])
+      expect(await annotationsOf(s3, object)).toEqual({ beside: "1", deployed: "2" });
+    expect(await outcome(beside.createBucket({ Bucket: "another" }))).toBe("403 AccessDenied");
+    const stranger = s3Client(server.url, { credentials: { accessKeyId: "test", secretAccessKey: "test" } });
+    expect(await outcome(stranger.listBuckets())).toBe("403 InvalidAccessKeyId");
+    for (const command of ["check", "reindex"]) {
+      expect(await sidenote([command, "--stack", `${name}Api`], { env })).toMatchObject({ code: 0, stderr: "" });
+    }
+  });
+
+  test.each([
+    [[`${name}Storage`], /has no Sidenote endpoint/],
+    [["Misspelt"], /Cannot read the stack Misspelt.*Check its name/],
+    [[`${name}Api`, "--index", "a"], /--stack.*cannot be used with.*--index/],
+  ])("serve --stack %j does not start", async (args, cause) => {
+    const { code, stderr } = await sidenote(["serve", "--port", "0", "--stack", ...args], { env });
+    expect([code > 0, stderr]).toEqual([true, expect.stringMatching(cause)]);
   });
 
   test("again, with tags and events, keeps the URL, the key and the annotations, and relays the stream", async () => {

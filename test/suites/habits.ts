@@ -25,7 +25,7 @@ import {
   objectText,
   outcome,
 } from "../support/s3.js";
-import { type Habit, PUBLIC_KEY, refusal } from "../support/s3-store.js";
+import { type Habit, OBJECTS_KEY, PUBLIC_KEY, refusal } from "../support/s3-store.js";
 
 const TAGS = { Tagging: { TagSet: [{ Key: "k", Value: "v" }] } };
 
@@ -267,6 +267,30 @@ export function habitSuite(stores: StoreFactory) {
     expect(await outcome(s3.copyObject({ Bucket, Key: "copy", CopySource: sourceOf(source), ...key }))).toBe(
       "succeeded",
     );
+  });
+
+  it("a store with annotations of its own copies them only for a key that may copy annotations", async () => {
+    const { rig, s3, Bucket, heard } = await start((_, passOn) => passOn());
+    const copy = { Bucket, Key: "copy", CopySource: sourceOf(await newObject(s3, { Bucket })) };
+    for (const client of [s3, s3Client(rig.url, { credentials: OBJECTS_KEY })]) await client.copyObject(copy);
+    const copies = heard.filter(({ headers }) => headers["x-amz-copy-source"]);
+    expect(copies.map(({ headers }) => headers["x-amz-object-annotation-directive"])).toEqual([undefined, "EXCLUDE"]);
+  });
+
+  it("a store's event hold binds annotations, as retention does", async () => {
+    const { rig, s3, object } = await start((_, passOn) => passOn());
+    rig.store.habit = async (_, passOn) => {
+      const response = await passOn();
+      Object.assign(response.headers, { "x-amz-object-lock-mode": "COMPLIANCE", "x-amz-object-lock-event-hold": "ON" });
+      return response;
+    };
+    expect(await outcome(annotate(s3, object, "b"))).toBe("403 AccessDenied");
+  });
+
+  it("a store whose HEAD misses what its GET serves is believed on its GET", async () => {
+    const { rig, s3, object } = await start((_, passOn) => passOn());
+    rig.store.habit = ({ method }, passOn) => (method === "HEAD" ? { status: 404, headers: {} } : passOn());
+    expect(await annotationNames(s3, object)).toEqual(["a"]);
   });
 
   it("a store that lists a finished upload as empty keeps the annotations through a repeated completion", async () => {

@@ -1,11 +1,13 @@
+import { lookup as resolve } from "node:dns";
 import { writeFileSync } from "node:fs";
 import { Agent as HttpAgent } from "node:http";
 import { Agent as HttpsAgent } from "node:https";
+import type { LookupFunction } from "node:net";
 import { join } from "node:path";
 import { S3, type S3ClientConfig } from "@aws-sdk/client-s3";
 import type { AccessKey } from "../../core/auth/grants.js";
 import type { IndexDeclaration } from "../../core/search/declarations.js";
-import type { DeploymentInput } from "../../lambda/support/deployment.js";
+import type { DeploymentInput } from "../../stores/aws/deployment.js";
 import { createSecret, createTable, localStackUrl, motoUrl, provided, uniqueName } from "./emulators.js";
 import { type Env, onCleanUp, ROOT, type Server, scratchFolder, serve, startListening } from "./processes.js";
 import { type Certificate, loopbackCertificate } from "./tls.js";
@@ -25,6 +27,8 @@ export interface EndpointOptions {
   keys?: AccessKey[];
   indexes?: IndexDeclaration[];
   inlinePayloadBytes?: number;
+  signedHosts?: string[];
+  corsOrigins?: string[];
   /** HTTPS for `sidenote serve`. A Function URL always has it. */
   tls?: boolean;
   /** For the `origin` assembly: records and payloads on the emulator, where by default they are in SQLite. */
@@ -70,6 +74,13 @@ export function s3Client(endpoint: string, config: S3ClientConfig = {}, ca?: str
   return client;
 }
 
+/** The SDK as it comes, at `localhost`, where it puts the bucket in the host name. Not every resolver knows such names. */
+export function defaultClient(url: string, config: S3ClientConfig) {
+  const lookup: LookupFunction = (_, options, done) => resolve("127.0.0.1", options, done);
+  const requestHandler = { httpAgent: new HttpAgent({ keepAlive: true, maxSockets: 64, lookup }) };
+  return s3Client(url.replace("127.0.0.1", "localhost"), { forcePathStyle: undefined, requestHandler, ...config });
+}
+
 export async function startEndpoint(assembly: Assembly, options: EndpointOptions = {}): Promise<Endpoint> {
   const keyFile = JSON.stringify({
     keys: [{ ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] }, ...(options.keys ?? [])],
@@ -101,6 +112,7 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
   ];
 
   async function launch({ indexes = [], inlinePayloadBytes }: EndpointOptions): Promise<Endpoint> {
+    const { signedHosts = [], corsOrigins = [] } = options;
     let server: Server;
     if (assembly === "lambda") {
       const keysSecret = await createSecret(keyFile);
@@ -111,6 +123,8 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
         buckets: "any",
         indexes,
         inlinePayloadBytes,
+        signedHosts,
+        corsOrigins,
         ...options.deployment,
       };
       server = await startFunctionUrl("api", certificate!, { SIDENOTE_DEPLOYMENT: JSON.stringify(deployment), ...env });
@@ -119,6 +133,8 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
       const flags = [
         ...["--keys", join(folder, "keys.json")],
         ...indexes.flatMap(({ name, fields = [] }) => ["--index", `${name}:${fields.join()}`]),
+        ...signedHosts.flatMap((host) => ["--signed-host", host]),
+        ...corsOrigins.flatMap((origin) => ["--cors-origin", origin]),
         ...(inlinePayloadBytes === undefined ? [] : ["--inline-payload-bytes", String(inlinePayloadBytes)]),
         ...(certificate ? ["--tls-cert", certificate.certFile, "--tls-key", certificate.keyFile] : []),
       ];
@@ -127,7 +143,9 @@ export async function startEndpoint(assembly: Assembly, options: EndpointOptions
 
     const { url } = server;
     const client = (config: S3ClientConfig = {}) =>
-      s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
+      process.env.SIDENOTE_TEST_BY_HOST && !certificate
+        ? defaultClient(url, { credentials: CREDENTIALS, ...config })
+        : s3Client(url, { credentials: CREDENTIALS, ...config }, certificate?.pem);
     const direct = originUrl ? s3Client(originUrl, { credentials: store?.credentials }) : undefined;
     return {
       assembly,

@@ -46,13 +46,14 @@ export async function sign({ url }: Reachable, request: RawRequest, signing: Sig
   const { protocol, hostname, host } = new URL(url);
   const [, path, query] = /^([^?]*)\??(.*)$/s.exec(request.target)!;
   const headers = { host, "x-amz-content-sha256": sha256(request.body ?? ""), ...request.headers };
+  const parameters = new URLSearchParams(query);
   const signed = await signerFor(signing).sign(
     {
       method: request.method,
       protocol,
       hostname,
       path: path!,
-      query: Object.fromEntries(new URLSearchParams(query)),
+      query: Object.fromEntries([...parameters.keys()].map((name) => [name, parameters.getAll(name)])),
       headers,
     },
     { signingDate: signing.signingDate },

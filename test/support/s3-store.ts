@@ -47,11 +47,13 @@ export const shiftingDates =
   };
 
 export const PUBLIC_KEY = { accessKeyId: "public", secretAccessKey: "only pub/" };
+export const OBJECTS_KEY = { accessKeyId: "objects", secretAccessKey: "no annotations" };
 
 export function serviceOn(core: Core, log: (entry: RequestLog) => void = () => {}) {
   const keyring = new Keyring(async () => ({
     keys: [
       { ...CREDENTIALS, grants: [{ actions: ["*"], buckets: ["*"] }] },
+      { ...OBJECTS_KEY, grants: [{ actions: ["s3:GetObject", "s3:PutObject"], buckets: ["*"] }] },
       { ...PUBLIC_KEY, grants: [{ actions: ["*"], buckets: ["*"], keyPrefix: "pub/" }] },
     ],
   }));

@@ -43,6 +43,10 @@ const REQUESTS: [operation: string, action: string, method: string, target: stri
   ["GetObject", "s3:GetObjectVersion", "GET", "/B/k?versionId=null"],
   ["HeadObject", "s3:GetObject", "HEAD", "/B/k"],
   ["HeadObject", "s3:GetObjectVersion", "HEAD", "/B/k?versionId=null"],
+  ["GetObjectAttributes", "s3:GetObjectAttributes", "GET", "/B/k?attributes"],
+  ["GetObjectAttributes", "s3:GetObject", "GET", "/B/k?attributes"],
+  ["GetObjectAttributes", "s3:GetObjectVersionAttributes", "GET", "/B/k?attributes&versionId=null"],
+  ["GetObjectAttributes", "s3:GetObjectVersion", "GET", "/B/k?attributes&versionId=null"],
   ["DeleteObject", "s3:DeleteObject", "DELETE", "/B/new"],
   ["DeleteObject", "s3:DeleteObjectVersion", "DELETE", "/B/new?versionId=null"],
   ["DeleteObjects", "s3:DeleteObject s3:DeleteObjectVersion", "POST", "/B?delete"],
@@ -63,6 +67,8 @@ const REQUESTS: [operation: string, action: string, method: string, target: stri
   ["GetObjectLegalHold", "s3:GetObjectLegalHold", "GET", "/B/k?legal-hold"],
   ["ListBuckets", "s3:ListAllMyBuckets", "GET", "/"],
   ["CreateBucket", "s3:CreateBucket", "PUT", "/B"],
+  ["CreateBucket", "s3:PutBucketVersioning", "PUT", "/B", { "x-amz-bucket-object-lock-enabled": "true" }],
+  ["CreateBucket", "s3:PutBucketObjectLockConfiguration", "PUT", "/B", { "x-amz-bucket-object-lock-enabled": "true" }],
   ["HeadBucket", "s3:ListBucket", "HEAD", "/B"],
   ["DeleteBucket", "s3:DeleteBucket", "DELETE", "/B"],
   ["GetBucketLocation", "s3:GetBucketLocation", "GET", "/B?location"],
@@ -166,6 +172,13 @@ describe("a key prefix", () => {
     expect(Buffer.from(nextContinuationToken, "base64url").toString("latin1")).not.toMatch(
       /team|hidden|7465616d|68696464/,
     );
+  });
+
+  it("gives a find no token for the sake of entries beyond it", async () => {
+    for (const Key of ["zone/1", "zone/2"])
+      await annotate(endpoint.s3, await newObject(endpoint.s3, { Bucket, Key }), "ml.a");
+    const { text } = await findPage(endpoint, Bucket, { name: "ml.a", "max-results": "2" }, credentialsOf("team"));
+    expect(Object.keys(JSON.parse(text))).not.toContain("nextContinuationToken");
   });
 
   it("is checked on both ends of a copy", async () => {

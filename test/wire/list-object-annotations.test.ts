@@ -72,7 +72,6 @@ describe("ListObjectAnnotations", () => {
     ["max-annotation-results", "1001"],
     ["max-annotation-results", "ten"],
     ["continuation-token", "bm9uc2Vuc2U"],
-    ["continuation-token", ""],
     ["versionId", ""],
   ])("refuses %s=%s, naming the argument", async (name, value) => {
     const refused = await send(endpoint, { method: "GET", target: `${pathOf(object)}?annotation&${name}=${value}` });

@@ -78,7 +78,8 @@ describe("a multipart upload", () => {
     await avoid(endpoint, "ministack", "moto"); // MiniStack orders a key's uploads by id, and moto does not page them.
     const { s3 } = endpoint;
     const ids = [];
-    for (const Key of ["paged/b", "paged/a", "paged/a"])
+    // So many that no order by id could be right by chance.
+    for (const Key of ["paged/b", ...Array(8).fill("paged/a")])
       ids.push((await s3.createMultipartUpload({ Bucket, Key })).UploadId);
     const seen = [];
     for (let markers = {}, more = true; more; ) {
@@ -87,7 +88,7 @@ describe("a multipart upload", () => {
       markers = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
       more = page.IsTruncated!;
     }
-    expect(seen).toEqual([[ids[1]], [ids[2]], [ids[0]]]);
+    expect(seen).toEqual([...ids.slice(1), ids[0]].map((id) => [id]));
   });
 
   it.each([
@@ -162,7 +163,10 @@ describe("CompleteMultipartUpload", () => {
   it("drops the annotations of the object it replaces, even one made of the same parts", async () => {
     const { s3 } = endpoint;
     const object = await annotatedObject(s3, { Bucket });
-    for (const upload of [await uploadParts(s3, object, ["new"]), await uploadParts(s3, object, ["new"])]) {
+    // Several, so that two of them surely share a second.
+    const uploads = [];
+    while (uploads.length < 5) uploads.push(await uploadParts(s3, object, ["new"]));
+    for (const upload of uploads) {
       await s3.completeMultipartUpload(upload);
       expect(await annotationNames(s3, object)).toEqual([]);
       await annotate(s3, object, "b");

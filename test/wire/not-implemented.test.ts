@@ -10,7 +10,6 @@ describe("501 NotImplemented", () => {
   it.each([
     "GET ?acl",
     "PUT ?acl",
-    "GET ?attributes",
     "GET ?torrent",
     "PUT ?encryption",
     "PUT ?renameObject",
@@ -38,7 +37,7 @@ describe("501 NotImplemented", () => {
     },
   );
 
-  it.each([{ ACL: "public-read" as const }, { GrantRead: "id=1" }, { WriteOffsetBytes: 5 }])(
+  it.each([{ ObjectLockEventHold: "ON" as const }, { WriteOffsetBytes: 5 }])(
     "answers an upload with %j",
     async (input) => {
       const object = await newObject(endpoint.s3, { Bucket });

@@ -130,7 +130,6 @@ describe("PutObjectTagging's refusals", () => {
     ["JSON", '{"TagSet":[]}'],
     ["an unclosed element", "<Tagging><TagSet>"],
     ["another root", "<Tags><TagSet/></Tags>"],
-    ["no TagSet", "<Tagging/>"],
     ["no Key", tagging("<Tag><Value>v</Value></Tag>")],
     ["no Value", tagging("<Tag><Key>k</Key></Tag>")],
     ["two Keys", tagging("<Tag><Key>k</Key><Key>l</Key><Value>v</Value></Tag>")],

@@ -50,6 +50,7 @@ async function read(object: ObjectAddress) {
   }
   // These fail where there is no lock, or the emulator lacks them, but only once S3 has been asked.
   await Promise.allSettled([
+    s3.getObjectAttributes({ ...object, ObjectAttributes: ["ETag"] }),
     s3.getObjectRetention(object),
     s3.getObjectLegalHold(object),
     s3.getObjectLockConfiguration({ Bucket }),

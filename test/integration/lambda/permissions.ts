@@ -24,6 +24,7 @@ const S3_ACTIONS: Record<string, string[]> = {
   "HEAD object": ["GetObject", "GetObjectVersion"],
   "PUT object": ["PutObject"],
   "DELETE object": ["DeleteObject", "DeleteObjectVersion"],
+  "GET object?attributes": ["GetObjectAttributes", "GetObjectVersionAttributes"],
   "GET object?tagging": ["GetObjectTagging", "GetObjectVersionTagging"],
   "PUT object?tagging": ["PutObjectTagging", "PutObjectVersionTagging"],
   "DELETE object?tagging": ["DeleteObjectTagging", "DeleteObjectVersionTagging"],

@@ -75,8 +75,8 @@ export const BUCKETS: Record<string, Difference> = {
   "marker-is-missing": ["A delete marker that is named is 404, and not 405", "405 MethodNotAllowed",
     async (direct) => outcome(direct.s3.getObject(await marker(direct)))],
 
-  "marker-tags": ["Tags of a delete marker are 404, and not 405", "405 MethodNotAllowed",
-    async (direct) => outcome(direct.s3.getObjectTagging(await marker(direct)))],
+  "marker-tags": ["Tags of a delete marker are 404, and not 405", ["405 MethodNotAllowed", "405 MethodNotAllowed"],
+    async (direct) => Promise.all([await marker(direct), direct.object].map((object) => outcome(direct.s3.getObjectTagging(object))))],
 
   "marker-copy": ["A copy from a delete marker has another outcome", ["400 InvalidRequest", "404 NoSuchKey"],
     async (direct) => Promise.all([await marker(direct), direct.object].map((source) =>
@@ -114,6 +114,13 @@ export const BUCKETS: Record<string, Difference> = {
       return [Boolean(copy.VersionId), Boolean(copy.CopySourceVersionId)];
     }],
 
+  "unnamed-null": ["Its answer to a copy does not name the null version", "null",
+    async (direct) => {
+      await versioning(direct, "Enabled");
+      await versioning(direct, "Suspended");
+      return (await direct.s3.copyObject({ ...direct.object, Key: "copy", CopySource: sourceOf(direct.object) })).VersionId;
+    }],
+
   "copy-in-place": ["A copy onto itself edits the current version, and makes no new one", 3,
     async (direct) => {
       const { s3, object, Bucket } = direct;
@@ -144,7 +151,10 @@ export const BUCKETS: Record<string, Difference> = {
     }],
 
   "lock-status": ["InvalidBucketState is 400, and not 409", "409 InvalidBucketState",
-    ({ s3, Bucket }) => outcome(s3.putObjectLockConfiguration({ Bucket, ObjectLockConfiguration }))],
+    async (direct) => {
+      const Bucket = await newBucket(direct.s3, { ObjectLockEnabledForBucket: true });
+      return outcome(versioning({ ...direct, Bucket }, "Suspended"));
+    }],
 
   "lock-refusal": ["A lock refuses with 400 InvalidRequest", "403 AccessDenied",
     async (direct) => outcome(direct.s3.deleteObject(await governed(direct)))],

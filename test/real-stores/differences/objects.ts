@@ -67,8 +67,11 @@ export const OBJECTS: Record<string, Difference> = {
   "accept-ranges": ["It does not say that it accepts ranges", ["bytes", "bytes"],
     async ({ s3, object }) => [(await s3.headObject(object)).AcceptRanges, (await s3.getObject(object)).AcceptRanges]],
 
-  "checksums": ["It keeps no checksum of an object", "NhCmhg==",
-    async ({ s3, put }) => (await s3.headObject({ ...(await put({ ChecksumAlgorithm: "CRC32" })), ChecksumMode: "ENABLED" })).ChecksumCRC32],
+  "checksums": ["It does not confirm the checksum of an upload", "NhCmhg==",
+    async ({ s3, object }) => (await s3.putObject({ ...object, Body: "hello", ChecksumAlgorithm: "CRC32" })).ChecksumCRC32],
+
+  "attributes": ["It lacks GetObjectAttributes, or leaves the checksum out", { ChecksumCRC32: "NhCmhg==", ChecksumType: "FULL_OBJECT" },
+    async ({ s3, put }) => (await s3.getObjectAttributes({ ...(await put({ ChecksumAlgorithm: "CRC32" })), ObjectAttributes: ["Checksum"] })).Checksum],
 
   "storage-classes": ["It lacks S3's storage classes, or does not act on them", ["403 InvalidObjectState", "400 InvalidStorageClass"],
     async ({ s3, put }) => [
@@ -76,9 +79,9 @@ export const OBJECTS: Record<string, Difference> = {
       await outcome(put({ StorageClass: "COLD" as never })),
     ]],
 
-  "system-metadata": ["It refuses or drops some system metadata", ["STANDARD_IA", "/x", "de-CH", "max-age=60"],
+  "system-metadata": ["It refuses or drops some system metadata", ["STANDARD_IA", "/x", "de-CH", "max-age=60", new Date(0)],
     async ({ s3, put }) => {
-      const given = { StorageClass: "STANDARD_IA", WebsiteRedirectLocation: "/x", ContentLanguage: "de-CH", CacheControl: "max-age=60" } as const;
+      const given = { StorageClass: "STANDARD_IA", WebsiteRedirectLocation: "/x", ContentLanguage: "de-CH", CacheControl: "max-age=60", Expires: new Date(0) } as const;
       const head = await s3.headObject(await put(given));
       return Object.keys(given).map((name) => head[name as keyof typeof given]);
     }],

@@ -1,12 +1,19 @@
 // Multipart uploads.
 import { setTimeout as sleep } from "node:timers/promises";
-import { sourceOf, uploadParts } from "../../support/objects.js";
+import { CUSTOMER_KEY, sourceOf, uploadParts } from "../../support/objects.js";
 import { outcome } from "../../support/s3.js";
 import { type Difference, type Direct, elsewhere, OK } from "./difference.js";
 
 type Parts = { PartNumber: number; ETag?: string }[];
 
 const begin = ({ s3, object }: Direct, bodies = ["a"], input = {}) => uploadParts(s3, object, bodies, input);
+
+async function withChecksum({ s3, object }: Direct, change = {}) {
+  const { UploadId } = await s3.createMultipartUpload({ ...object, ChecksumAlgorithm: "CRC32" });
+  const part = { PartNumber: 1, ChecksumCRC32: "NhCmhg==" };
+  const { ETag } = await s3.uploadPart({ ...object, ...part, UploadId, Body: "hello" });
+  return { ...object, UploadId, MultipartUpload: { Parts: [{ ...part, ETag, ...change }] } };
+}
 
 const refusedParts = (reason: string, refusal: string, listed: (parts: Parts) => Parts): Difference => [
   reason,
@@ -39,8 +46,30 @@ export const UPLOADS: Record<string, Difference> = {
   "upload-checksums": ["It ignores a completion's checksum, or has a code of its own for a wrong one", "400 BadDigest",
     async (direct) => outcome(direct.s3.completeMultipartUpload({ ...(await begin(direct)), ChecksumCRC32C: "AAAAAQ==" }))],
 
+  "part-checksum": ["It does not give the checksum of a part", "NhCmhg==",
+    async (direct) => {
+      const upload = await withChecksum(direct);
+      await direct.s3.completeMultipartUpload(upload);
+      return (await direct.s3.headObject({ ...upload, PartNumber: 1, ChecksumMode: "ENABLED" })).ChecksumCRC32;
+    }],
+
+  "listed-checksums": ["It judges the checksums in a completion's list in its own way", ["400 InvalidPart", "400 InvalidPart", "400 InvalidRequest"],
+    async (direct) => {
+      const results = [];
+      for (const change of [{ ChecksumCRC32: "AAAAAQ==" }, { ChecksumCRC32C: "AAAAAQ==" }, { ChecksumCRC32: undefined }]) {
+        results.push(await outcome(direct.s3.completeMultipartUpload(await withChecksum(direct, change))));
+      }
+      return results;
+    }],
+
   "upload-condition": ["It ignores If-None-Match on a completion", "412 PreconditionFailed",
     async (direct) => outcome(direct.s3.completeMultipartUpload({ ...(await begin(direct)), IfNoneMatch: "*" }))],
+
+  "part-key": ["It does not refuse a part under another SSE-C key as S3 does", "then 400 InvalidRequest",
+    async (direct) => {
+      const part = { ...(await begin(direct, [], CUSTOMER_KEY)), ...CUSTOMER_KEY, SSECustomerKey: "w".repeat(32) };
+      return `then ${await outcome(direct.s3.uploadPart({ ...part, PartNumber: 1, Body: "x" }))}`;
+    }],
 
   "upload-tags": ["It loses the tags of a multipart upload", [{ Key: "a", Value: "1" }],
     async (direct) => {
@@ -70,13 +99,14 @@ export const UPLOADS: Record<string, Difference> = {
       return [IsTruncated, Parts?.[0]?.ETag];
     }],
 
-  "upload-listing": ["It does not page uploads by prefix, key and age", ["p/a", "p/a", "p/b"],
+  "upload-listing": ["It does not page uploads by prefix, key and age", [7, 0, 1, 2, 3, 4, 5, 6],
     async ({ s3, Bucket }) => {
-      for (const Key of ["p/b", "p/a", "p/a"]) await s3.createMultipartUpload({ Bucket, Key });
+      const ids: unknown[] = [];
+      for (const name of "bbbbbbba") ids.push((await s3.createMultipartUpload({ Bucket, Key: `p/${name}` })).UploadId);
       const seen = [];
       for (let markers = {}, more = true; more && seen.length < 9; ) {
         const page = await s3.listMultipartUploads({ Bucket, Prefix: "p/", MaxUploads: 1, ...markers });
-        seen.push(page.Uploads?.map(({ Key }) => Key).join());
+        seen.push(ids.indexOf(page.Uploads?.length === 1 && page.Uploads[0]!.UploadId));
         markers = { KeyMarker: page.NextKeyMarker, UploadIdMarker: page.NextUploadIdMarker };
         more = page.IsTruncated!;
       }

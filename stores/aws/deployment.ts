@@ -8,6 +8,8 @@ import { IDENTITIES } from "../../core/objects/origin.js";
 export const DEPLOYMENT_VARIABLE = "SIDENOTE_DEPLOYMENT";
 
 const DeploymentSchema = v.strictObject({
+  /** The format that its functions store. A program from outside the stack must store the same. */
+  format: v.optional(v.number(), 1),
   table: v.string(),
   payloadBucket: v.string(),
   /** The table was restored from a backup, and replaces the one that it was restored from. */
@@ -30,6 +32,7 @@ const DeploymentSchema = v.strictObject({
     ),
   ]),
   signedHosts: v.optional(v.array(v.string()), []),
+  corsOrigins: v.optional(v.array(v.string()), []),
   indexes: v.optional(v.array(v.strictObject({ name: v.string(), fields: v.optional(v.array(v.string())) })), []),
   inlinePayloadBytes: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_INLINE_PAYLOAD_BYTES)), 0),
   events: v.optional(v.boolean(), false),
@@ -42,7 +45,7 @@ const DeploymentSchema = v.strictObject({
 export type DeploymentInput = v.InferInput<typeof DeploymentSchema>;
 export type Deployment = v.InferOutput<typeof DeploymentSchema>;
 
-export function readDeployment(): Deployment {
-  const json = parseJson(process.env[DEPLOYMENT_VARIABLE] ?? "", DEPLOYMENT_VARIABLE);
+export function readDeployment(environment: Record<string, string | undefined> = process.env): Deployment {
+  const json = parseJson(environment[DEPLOYMENT_VARIABLE] ?? "", DEPLOYMENT_VARIABLE);
   return validated(DeploymentSchema, json, DEPLOYMENT_VARIABLE);
 }

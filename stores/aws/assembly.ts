@@ -1,15 +1,16 @@
+// Builds a deployment's parts, for its functions and for `sidenote serve --stack` alike.
 import * as v from "valibot";
 import type { BucketAccess } from "../../core/auth/actions.js";
 import { Keyring, parseKeyFile } from "../../core/auth/keys.js";
 import { parseJson, validated } from "../../core/common/validation.js";
-import { type Core, createCore } from "../../core/core.js";
+import { type Core, type CoreOptions, createCore } from "../../core/core.js";
 import type { Identity, Origin } from "../../core/objects/origin.js";
-import { readSecret } from "../../stores/aws/secrets.js";
-import { awsStores } from "../../stores/aws/stores.js";
-import { BucketOrigins } from "../../stores/s3/bucket-origins.js";
-import { S3Origin } from "../../stores/s3/origin.js";
+import type { ServiceOptions } from "../../core/service.js";
+import { BucketOrigins } from "../s3/bucket-origins.js";
+import { S3Origin } from "../s3/origin.js";
 import type { Deployment } from "./deployment.js";
-import { logDestruction, warn } from "./telemetry.js";
+import { readSecret } from "./secrets.js";
+import { awsStores } from "./stores.js";
 
 /** The SDK asks again five minutes before this runs out, which is how a rotated secret is picked up. */
 const ORIGIN_CREDENTIALS_LIFETIME_MS = 10 * 60_000;
@@ -37,7 +38,9 @@ function originOf({ buckets }: Deployment): Origin {
   );
 }
 
-export function coreOf(deployment: Deployment): Core {
+export type Logging = Pick<CoreOptions, "warn" | "logDestruction">;
+
+export function coreOf(deployment: Deployment, { warn, logDestruction }: Logging): Core {
   const { table, payloadBucket, indexes, inlinePayloadBytes, events, graceMs, buckets } = deployment;
   const backends = { origin: originOf(deployment), ...awsStores(table, payloadBucket) };
   const identityIn = (bucket: string): Identity =>
@@ -45,14 +48,14 @@ export function coreOf(deployment: Deployment): Core {
   return createCore(backends, { indexes, inlinePayloadBytes, events, graceMs, identityIn, warn, logDestruction });
 }
 
-export function bucketAccessOf({ buckets, payloadBucket }: Deployment): BucketAccess {
+function bucketAccessOf({ buckets, payloadBucket }: Deployment): BucketAccess {
   return (bucket) => {
     if (bucket.toLowerCase() === payloadBucket) return undefined;
     return buckets === "any" ? "manage" : buckets.find(({ name }) => name === bucket)?.access;
   };
 }
 
-export function keyringOf({ keysSecret, sessionSecret: sessionSecretArn }: Deployment): Keyring {
+function keyringOf({ keysSecret, sessionSecret: sessionSecretArn }: Deployment): Keyring {
   return new Keyring(async () => {
     const [keys, sessionSecret] = await Promise.all([
       readSecret(keysSecret),
@@ -60,4 +63,12 @@ export function keyringOf({ keysSecret, sessionSecret: sessionSecretArn }: Deplo
     ]);
     return { ...parseKeyFile(keys, "The key secret"), sessionSecret };
   });
+}
+
+/** Who may call, from where, and how far they may go. */
+export function accessOf(
+  deployment: Deployment,
+): Required<Pick<ServiceOptions, "keyring" | "signedHosts" | "corsOrigins" | "bucketAccess">> {
+  const { signedHosts, corsOrigins } = deployment;
+  return { keyring: keyringOf(deployment), signedHosts, corsOrigins, bucketAccess: bucketAccessOf(deployment) };
 }

@@ -1,0 +1,29 @@
+// What a Host header says: which bucket is meant, and whether the name is one of the endpoint's own.
+import { isLoopback } from "../common/loopback.js";
+
+/** Names for this machine, from itself and from inside a container. */
+const LOCAL_NAMES = ["localhost", "host.docker.internal", "host.containers.internal"];
+
+/** `s3.localhost` is a usual name for an endpoint, and no bucket has so short a name. */
+const MIN_BUCKET_LENGTH = 3;
+
+const nameIn = (host: string): string => host.toLowerCase().replace(/\.?(:\d*)?$/, "");
+
+/** The longest of the endpoint's names that the host is, or ends in. */
+function ownNameIn(name: string, signedHosts: readonly string[]): string | undefined {
+  return [...LOCAL_NAMES, ...signedHosts.map(nameIn)]
+    .filter((own) => name === own || name.endsWith(`.${own}`))
+    .sort((left, right) => right.length - left.length)[0];
+}
+
+/** The bucket that a virtual-hosted request names. Undefined if it is in the path. */
+export function bucketInHost(host: string, signedHosts: readonly string[]): string | undefined {
+  const name = nameIn(host);
+  const own = ownNameIn(name, signedHosts);
+  const bucket = own === undefined ? "" : name.slice(0, -own.length - 1);
+  return bucket.length >= MIN_BUCKET_LENGTH ? bucket : undefined;
+}
+
+export function isOwnHost(host: string, signedHosts: readonly string[]): boolean {
+  return isLoopback(nameIn(host)) || ownNameIn(nameIn(host), signedHosts) !== undefined;
+}
