@@ -62,6 +62,9 @@ export function createService(core: Core, options: ServiceOptions): HttpHandler 
       requireSendable(response, options.maxResponseBytes);
     } catch (thrown) {
       const error = thrown instanceof S3Error ? thrown : new S3Error("InternalError", { cause: thrown });
+      if (error.code === "NoSuchBucket" && bucketInHost(http.headers.host ?? "", options.signedHosts)) {
+        error.message += " It is named by the host. If that is the endpoint's own name, list it as a signed host.";
+      }
       entry.errorCode = error.code;
       entry.cause = error.cause ?? (error.status === 500 ? error : undefined);
       response = errorResponse(error, requestId);

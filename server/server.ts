@@ -93,6 +93,8 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
 async function startStackServer(stack: string, options: ServerOptions): Promise<RunningServer> {
   const { stackService } = await import("./stack-service.js");
   const stopping = new AbortController();
+  const s3 = process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
+  if (s3 && URL.canParse(s3)) requireOtherOrigin(new URL(s3).href, urlOf(options, options.port));
   try {
     const front = createFront(await stackService(stack, options, stopping.signal), options);
     const stop = (): Promise<void> => {
@@ -121,7 +123,8 @@ async function tryOrigin({ origin, warn }: Core): Promise<void> {
   });
 }
 
-async function listen({ server }: Front, { host, port, tls }: ServerOptions): Promise<string> {
+async function listen({ server }: Front, options: ServerOptions): Promise<string> {
+  const { host, port } = options;
   try {
     await once(server.listen(port, host), "listening");
   } catch (error) {
@@ -129,7 +132,11 @@ async function listen({ server }: Front, { host, port, tls }: ServerOptions): Pr
     if (code === "EADDRINUSE") throw new Error(`Port ${port} on ${host} is in use. Choose another with --port.`);
     throw new Error(`Cannot listen on ${host}, port ${port} (${code}). Check --host and --port.`);
   }
-  return `${tls ? "https" : "http"}://${isIPv6(host) ? `[${host}]` : host}:${(server.address() as AddressInfo).port}`;
+  return urlOf(options, (server.address() as AddressInfo).port);
+}
+
+function urlOf({ host, tls }: ServerOptions, port: number): string {
+  return `${tls ? "https" : "http"}://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
 async function sweepUntil(signal: AbortSignal, core: Core, stores: Stores): Promise<void> {

@@ -1,11 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
+import { errorResponse, S3Error } from "../core/http/errors.js";
 import type { HttpHandler } from "../core/http/message.js";
+import { newRequestId } from "../core/routing/request.js";
 import { createService, type ServiceOptions } from "../core/service.js";
 import { accessOf, coreOf, type Logging } from "../stores/aws/assembly.js";
 import type { Deployment } from "../stores/aws/deployment.js";
 import { readSecret } from "../stores/aws/secrets.js";
-import { findDeployment } from "../stores/aws/stack.js";
+import { findDeployment, OtherFormat } from "../stores/aws/stack.js";
 
 const LOOK_AGAIN_MS = 30_000;
 
@@ -26,17 +28,22 @@ export async function stackService(name: string, options: StackOptions, signal: 
   };
   let { deployment, readAgain } = await findDeployment(name);
   let service = await serviceOf(deployment);
+  let outdated: OtherFormat | undefined;
 
   void (async () => {
     while (await sleep(LOOK_AGAIN_MS, true, { signal }).catch(() => false)) {
       try {
         const latest = await readAgain();
         if (!isDeepStrictEqual(latest, deployment)) service = await serviceOf(latest);
-        deployment = latest;
+        [deployment, outdated] = [latest, undefined];
       } catch (error) {
-        options.warn("The stack's settings could not be read again, so the earlier ones stay.", error);
+        if (error instanceof OtherFormat) outdated = error;
+        options.warn(outdated ? "No request is served." : "The stack's settings stay as they were last read.", error);
       }
     }
   })();
-  return (request) => service(request);
+  return async (request) =>
+    outdated
+      ? errorResponse(new S3Error("ServiceUnavailable", { message: outdated.message }), newRequestId())
+      : service(request);
 }

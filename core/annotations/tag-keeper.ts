@@ -21,7 +21,7 @@ import { readSetting, updateSetting } from "../records/settings.js";
 import type { Annotations } from "./annotations.js";
 import type { Attributes } from "./attributes.js";
 import { type Binder, keepsChanging } from "./binder.js";
-import type { HabitBook } from "./habits.js";
+import type { HabitBook, Habits } from "./habits.js";
 
 const MAX_ATTEMPTS = 8;
 
@@ -29,6 +29,10 @@ const MAX_ATTEMPTS = 8;
 export type TagTarget = Pick<OriginRequest, "object" | "headers">;
 
 const lacksTags = (error: unknown): boolean => error instanceof S3Error && error.status === 501;
+
+function unlessLacking(error: unknown): undefined {
+  if (!lacksTags(error)) throw error;
+}
 
 const sorted = (tags: readonly Tag[]): Tag[] => tags.toSorted((left, right) => (left.key < right.key ? -1 : 1));
 
@@ -45,9 +49,9 @@ export class TagKeeper {
     private readonly habits: HabitBook,
   ) {}
 
-  /** Whether tags can simply go with an upload or a copy. */
-  async goWithWrites(bucket: string): Promise<boolean> {
-    return (await this.habits.get(bucket, "tags")) === "origin";
+  /** Who keeps the bucket's tags, if that is known yet. */
+  keeperOf(bucket: string): Promise<Habits["tags"]> {
+    return this.habits.get(bucket, "tags");
   }
 
   /** The tags that Sidenote keeps for the object. Undefined if keeping them is not its job. */
@@ -87,13 +91,8 @@ export class TagKeeper {
     if (keeper === "origin") return this.attributes.change(call, cause);
 
     if (!keeper) {
-      const response = await this.attributes.change(call, cause).catch((error: unknown) => {
-        if (!lacksTags(error)) throw error;
-      });
-      if (response && !tags?.length) return response;
-      const shown = response && tagsIn(await this.backends.origin.answer(callFor("GetObjectTagging", target)));
-      const learnt = await this.habits.learn(bucket, { tags: shown?.length ? "origin" : "sidenote" });
-      if (learnt.tags === "origin") return response ?? this.attributes.change(call, cause);
+      const response = await (tags?.length ? this.tryOrigin(call, cause) : this.clearAtOrigin(call, cause));
+      if (response) return response;
     }
     const parent = await this.keep(target, tags?.length ? sorted(tags) : undefined, etag);
     return { status: tags ? 200 : 204, headers: { "x-amz-version-id": parent.versionId } };
@@ -129,6 +128,47 @@ export class TagKeeper {
 
   releaseUpload(object: ObjectRef, uploadId: string): Promise<void> {
     return this.backends.records.removeSetting(uploadSetting(object, uploadId));
+  }
+
+  /** Puts tags on an origin that may lack them. Undefined if it does. That decides for good, so it must show twice. */
+  private async tryOrigin(call: OriginRequest, cause: Cause): Promise<HttpResponse | undefined> {
+    const { origin } = this.backends;
+    const incarnation = (): Promise<string | undefined> =>
+      origin.describe(call.object, payerAndOwnerOf(call)).then(
+        (parent) => parent.incarnation,
+        () => undefined,
+      );
+    const before = await incarnation();
+    for (let attempt = 0; attempt < 2; attempt++) {
+      const response = await this.attributes.change(call, cause).catch(unlessLacking);
+      if (!response) continue;
+      try {
+        if (tagsIn(await origin.answer(callFor("GetObjectTagging", call))).length > 0) {
+          return (await this.habits.learn(call.object.bucket, { tags: "origin" })).tags === "origin"
+            ? response
+            : undefined;
+        }
+      } catch (error) {
+        if (hasCode(error, "AccessDenied")) return response;
+        unlessLacking(error);
+      }
+      // An overwrite has taken the tags, as it should.
+      if ((await incarnation()) !== before) return response;
+    }
+    const { tags } = await this.habits.learn(call.object.bucket, { tags: "sidenote" });
+    return tags === "origin" ? this.attributes.change(call, cause) : undefined;
+  }
+
+  /** Undefined if the origin can neither remove tags nor show any. */
+  private async clearAtOrigin(call: OriginRequest, cause: Cause): Promise<HttpResponse | undefined> {
+    try {
+      return await this.attributes.change(call, cause);
+    } catch (error) {
+      unlessLacking(error);
+      const shown = await this.backends.origin.answer(callFor("GetObjectTagging", call)).catch(unlessLacking);
+      if (shown && tagsIn(shown).length > 0) throw error;
+      return undefined;
+    }
   }
 
   private async keep(target: TagTarget, tags: Tag[] | undefined, etag: string | undefined): Promise<Parent> {

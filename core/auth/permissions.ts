@@ -24,14 +24,19 @@ const segmentsOf = (key: string): string[] =>
     .split(/[/\\]|%2f|%5c/i)
     .filter((segment) => segment !== "" && segment !== ".");
 
-/** Whether resolving the key's dot segments would, at any point, go back over a segment of the prefix. */
+/**
+ * Whether resolving the key's dot segments could, at any point, go back over a segment of the prefix. Stores differ in
+ * what they take for a slash, so only a real one leads down, and anything like one leads up.
+ */
 function climbsOutOf(prefix: string, key: string): boolean {
   if (!/(\.|%2e){2}/i.test(key)) return false;
   const floor = segmentsOf(prefix).length;
   let depth = 0;
-  return segmentsOf(key).some((segment) => {
-    depth += segment === ".." ? -1 : 1;
-    return segment === ".." && depth < floor;
+  return key.split("/").some((part) => {
+    const segments = segmentsOf(part);
+    const ups = segments.filter((segment) => segment === "..").length;
+    depth += ups > 0 ? -ups : Math.min(segments.length, 1);
+    return ups > 0 && depth < floor;
   });
 }
 

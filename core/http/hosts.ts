@@ -2,10 +2,13 @@
 import { isLoopback } from "../common/loopback.js";
 
 /** Names for this machine, from itself and from inside a container. */
-const LOCAL_NAMES = ["localhost", "host.docker.internal", "host.containers.internal"];
-
-/** `s3.localhost` is a usual name for an endpoint, and no bucket has so short a name. */
-const MIN_BUCKET_LENGTH = 3;
+const LOCAL_NAMES = [
+  "localhost",
+  "s3.localhost",
+  "localhost.localdomain",
+  "host.docker.internal",
+  "host.containers.internal",
+];
 
 const nameIn = (host: string): string => host.toLowerCase().replace(/\.?(:\d*)?$/, "");
 
@@ -20,8 +23,7 @@ function ownNameIn(name: string, signedHosts: readonly string[]): string | undef
 export function bucketInHost(host: string, signedHosts: readonly string[]): string | undefined {
   const name = nameIn(host);
   const own = ownNameIn(name, signedHosts);
-  const bucket = own === undefined ? "" : name.slice(0, -own.length - 1);
-  return bucket.length >= MIN_BUCKET_LENGTH ? bucket : undefined;
+  return own === undefined || own === name ? undefined : name.slice(0, -own.length - 1);
 }
 
 export function isOwnHost(host: string, signedHosts: readonly string[]): boolean {

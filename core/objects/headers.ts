@@ -18,3 +18,6 @@ export function directive<const Choice extends string>(
   if (value === undefined || choice) return choice;
   throw invalidArgument(name, value, `${name} must be ${choices.join(" or ")}.`);
 }
+
+export const asksForCustomerKey = (headers: Headers): boolean =>
+  headers["x-amz-server-side-encryption-customer-algorithm"] !== undefined;

@@ -1,14 +1,5 @@
-import { hasCode, S3Error } from "../http/errors.js";
-import type { Headers } from "../http/message.js";
-import { type ObjectRef, percentDecode } from "../http/target.js";
-import { pick } from "./headers.js";
-import {
-  type Origin,
-  ownRequest,
-  PAYER_AND_OWNER_HEADERS,
-  type PayerAndOwner,
-  payerAndOwnerHeaders,
-} from "./origin.js";
+import { percentDecode } from "../http/target.js";
+import { type Origin, ownRequest, type PayerAndOwner, payerAndOwnerHeaders } from "./origin.js";
 import { answerXml } from "./results.js";
 
 /** One page of the keys of a bucket's current objects, in order. */
@@ -40,24 +31,4 @@ export async function listBucketNames(origin: Origin): Promise<string[]> {
     "Buckets",
   );
   return (buckets?.all("Bucket") ?? []).map((node) => node.required("Name").text);
-}
-
-/** Whether a multipart upload has parts, has none, or has been completed or aborted. Undefined if the origin will not say. */
-export async function stateOfUpload(
-  origin: Origin,
-  { bucket, key }: ObjectRef,
-  uploadId: string,
-  headers: Headers,
-): Promise<"parts" | "empty" | "over" | undefined> {
-  try {
-    const answer = await origin.answer(
-      ownRequest("ListParts", { bucket, key }, pick(headers, PAYER_AND_OWNER_HEADERS), { uploadId, "max-parts": "1" }),
-    );
-    return answerXml(answer).all("Part").length > 0 ? "parts" : "empty";
-  } catch (error) {
-    if (hasCode(error, "NoSuchUpload", "NoSuchBucket", "NoSuchKey")) return "over";
-    // The right to complete an upload does not bring the right to list its parts, and some stores cannot.
-    if (error instanceof S3Error && (error.status < 500 || error.status === 501)) return undefined;
-    throw error;
-  }
 }

@@ -5,9 +5,9 @@ import { xmlDocument, xmlResponse } from "../http/xml-writer.js";
 import { readXmlBody } from "../objects/bodies.js";
 import { forOrigin } from "../objects/forwarding.js";
 import { pick } from "../objects/headers.js";
-import { stateOfUpload } from "../objects/listing.js";
 import { NULL_VERSION, versionOf } from "../objects/origin.js";
 import { answerXml, writtenVersion } from "../objects/results.js";
+import { sizeOfParts, stateOfUpload } from "../objects/uploads.js";
 import type { S3Request } from "../routing/request.js";
 import { requireUploadNamed } from "./multipart.js";
 import type { Operation } from "./operation.js";
@@ -24,18 +24,22 @@ export const completeMultipartUpload: Operation = async (request, core) => {
   const { origin, lifecycle } = core;
   requireUploadNamed(request);
   const bodyOnly = { body: request.body, headers: pick(request.headers, ["content-md5"]) };
-  const xml = xmlDocument(ROOT, (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).pruned().content());
+  const document = (await readXmlBody(bodyOnly, ROOT, MAX_XML_BYTES)).pruned();
+  const xml = xmlDocument(ROOT, document.content());
   const call = forOrigin(request, { xml, headers: pick(request.headers, ABOUT_THE_OBJECT) });
 
   const { object } = request;
   const uploadId = request.query.get("uploadId") ?? "";
+  const upload = { object, uploadId, headers: call.headers };
   const [atRisk, tags] = await Promise.all([
     lifecycle.beforeOverwrite(object),
     core.tags.heldForUpload(object, uploadId),
   ]);
   // S3 answers a repeated completion as it did the first, and writes nothing. Some stores list a finished upload as empty.
-  const state = atRisk?.set.parentEtag.includes("-") && (await stateOfUpload(origin, object, uploadId, call.headers));
+  const state = atRisk?.set.parentEtag.includes("-") && (await stateOfUpload(origin, upload));
   const repeated = state === "over" || state === "empty";
+  const numbers = document.all("Part").map((part) => Number(part.optional("PartNumber")?.text));
+  const size = tags && (await sizeOfParts(origin, upload, numbers));
   const response = withOwnLocation(request, await origin.answer(call));
   if (!atRisk && !tags) return response;
 
@@ -46,8 +50,9 @@ export const completeMultipartUpload: Operation = async (request, core) => {
   if (!repeated && (isCovered || atRisk?.set.parentEtag === etag)) await endReplaced(object, atRisk, response, core);
   if (tags) {
     // Some stores answer with the ETag of the parts, and from then on show that of the whole.
-    const shown = (await describeResult(object, origin))?.etag;
-    await tagResult(request, response, shown && !shown.includes("-") ? shown : etag, tags, core);
+    const shown = await describeResult(object, origin);
+    const isOurs = shown && !shown.etag.includes("-") && shown.size === (size ?? shown.size);
+    await tagResult(request, response, isOurs ? shown.etag : etag, tags, core);
     await core.tags.releaseUpload(object, uploadId);
   }
   return response;

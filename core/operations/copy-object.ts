@@ -6,7 +6,7 @@ import { hasCode, S3Error } from "../http/errors.js";
 import { type Headers, type HttpResponse, quoted } from "../http/message.js";
 import { formatCopySource, type ObjectRef } from "../http/target.js";
 import { forOrigin, payerAndOwnerOf, SOURCE_CONDITIONS, SOURCE_OWNER } from "../objects/forwarding.js";
-import { directive } from "../objects/headers.js";
+import { asksForCustomerKey, directive } from "../objects/headers.js";
 import { authorisedCopySource, newObjectHeaders } from "../objects/new-object.js";
 import {
   CustomerKeyError,
@@ -24,7 +24,7 @@ import { causeOf } from "./annotation-request.js";
 import { namesAllowed } from "./bucket-request.js";
 import type { Operation } from "./operation.js";
 import { endReplaced, writtenEtag } from "./overwrite.js";
-import { tagResult, withheldTags } from "./tagging.js";
+import { cannotHaveTags, tagResult, withheldTags } from "./tagging.js";
 
 type Annotated = Binding & { set: AnnotationSet };
 
@@ -95,9 +95,6 @@ function namesToCarry(request: S3Request, source: ObjectRef): string[] {
 
 const hasAny = (headers: Headers, names: string[]): boolean => names.some((name) => headers[name] !== undefined);
 
-const asksForCustomerKey = ({ headers }: S3Request): boolean =>
-  headers["x-amz-server-side-encryption-customer-algorithm"] !== undefined;
-
 /** The tags that the result must be given afterwards, where the origin is not known to see to that itself. */
 async function tagsToFollow(
   request: S3Request,
@@ -105,15 +102,17 @@ async function tagsToFollow(
   { headers }: OriginRequest,
   core: Core,
 ): Promise<Tag[] | undefined> {
-  if (await core.tags.goWithWrites(request.object.bucket)) return undefined;
+  if ((await core.tags.keeperOf(request.object.bucket)) === "origin") return undefined;
   const replaces = headers["x-amz-tagging-directive"] === "REPLACE";
   const given = await withheldTags(headers, request.object.bucket, core);
+  if (replaces && asksForCustomerKey(headers)) return undefined;
   headers["x-amz-tagging-directive"] = undefined;
   if (replaces) return given ?? [];
   const own = await core.tags.own({
     object: source,
     headers: payerAndOwnerHeaders(payerAndOwnerOf(request, SOURCE_OWNER)),
   });
+  if (own?.length && asksForCustomerKey(headers)) throw cannotHaveTags();
   return own?.length ? own : undefined;
 }
 
@@ -131,7 +130,7 @@ async function annotatedSource(request: S3Request, source: ObjectRef, core: Core
   if (binding.set && binding.set.count > 0) return { ...binding, set: binding.set };
   // An annotation that is put during a copy in place must survive it, so it needs a set to move with.
   const inPlace = isSameKey(source, request.object) && binding.slot.version === NULL_VERSION;
-  return inPlace && !asksForCustomerKey(request)
+  return inPlace && !asksForCustomerKey(request.headers)
     ? core.annotations.ensureSet({ object: source, payerAndOwner })
     : undefined;
 }
@@ -144,7 +143,7 @@ async function plannedCarry(request: S3Request, source: ObjectRef, set: Annotati
   const namePrefixes = namesToCarry(request, source);
 
   if (set.count > 0) {
-    if (asksForCustomerKey(request)) {
+    if (asksForCustomerKey(request.headers)) {
       throw new S3Error("InvalidRequest", {
         message: `The source has annotations, and an SSE-C object cannot. ${remedy}`,
       });

@@ -1,10 +1,13 @@
 import pMap from "p-map";
-import { S3Error } from "../http/errors.js";
+import type { Core } from "../core.js";
+import { hasCode, S3Error } from "../http/errors.js";
+import type { HttpResponse } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
 import { malformedXml, type XmlNode } from "../http/xml-reader.js";
 import { type XmlContent, xmlDocument, xmlResponse } from "../http/xml-writer.js";
 import { readXmlBody } from "../objects/bodies.js";
 import { bypassesGovernance, bypassHeader, forOrigin } from "../objects/forwarding.js";
+import { NULL_VERSION, versionOf } from "../objects/origin.js";
 import { answerXml } from "../objects/results.js";
 import type { S3Request } from "../routing/request.js";
 import type { Operation } from "./operation.js";
@@ -18,7 +21,7 @@ interface Entry {
   node: XmlNode;
 }
 
-export const deleteObjects: Operation = async (request, { origin, lifecycle }) => {
+export const deleteObjects: Operation = async (request, core) => {
   const document = (await readXmlBody(request, "Delete", MAX_XML_BYTES)).only("Object", "Quiet");
   const entries = document.all("Object").map((node) => entryOf(request.object.bucket, node));
   if (entries.length < 1 || entries.length > MAX_KEYS) throw malformedXml(`<Delete> names 1 to ${MAX_KEYS} objects.`);
@@ -27,6 +30,27 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
   const isAllowed = ({ object }: Entry): boolean => request.permissions.allows(actionOn(object), object);
   const allowed = entries.filter(isAllowed);
   const refusals = entries.filter((entry) => !isAllowed(entry)).map(refusal);
+  try {
+    return await deleteEntries(request, core, allowed, refusals, quiet);
+  } catch (error) {
+    // A bucket without versions is sent no version id, and that must not stop the other entries.
+    if (!hasCode(error, "NoSuchVersion")) throw error;
+    const isCurrent = ({ object }: Entry): boolean => versionOf(object) === NULL_VERSION;
+    const { code: Code, message: Message } = error;
+    const missing = allowed
+      .filter((entry) => !isCurrent(entry))
+      .map(({ object }) => ({ Key: object.key, VersionId: object.versionId, Code, Message }));
+    return deleteEntries(request, core, allowed.filter(isCurrent), [...refusals, ...missing], quiet);
+  }
+};
+
+async function deleteEntries(
+  request: S3Request,
+  { origin, lifecycle }: Core,
+  allowed: Entry[],
+  refusals: XmlContent[],
+  quiet: boolean,
+): Promise<HttpResponse> {
   if (allowed.length === 0) return xmlResponse("DeleteResult", { Error: refusals });
 
   // The origin gets our own writing of the entries, so it cannot read a key that we did not authorise.
@@ -46,7 +70,7 @@ export const deleteObjects: Operation = async (request, { origin, lifecycle }) =
     { Deleted: quiet ? [] : listed("Deleted"), Error: [...listed("Error"), ...refusals] },
     { "x-amz-request-charged": response.headers["x-amz-request-charged"] },
   );
-};
+}
 
 function entryOf(bucket: string, given: XmlNode): Entry {
   const node = given.only("Key", "VersionId", "ETag", "LastModifiedTime", "Size").pruned();

@@ -1,7 +1,9 @@
 import type { Core } from "../core.js";
+import { S3Error } from "../http/errors.js";
 import type { Headers, HttpResponse } from "../http/message.js";
 import { readXmlBody } from "../objects/bodies.js";
 import { forOrigin } from "../objects/forwarding.js";
+import { asksForCustomerKey } from "../objects/headers.js";
 import { writtenVersion } from "../objects/results.js";
 import { type Tag, tagsFromHeader, tagsFromXml } from "../objects/tags.js";
 import type { S3Request } from "../routing/request.js";
@@ -18,10 +20,21 @@ export const getObjectTagging: Operation = (request, { tags }) => tags.get(forOr
 export const deleteObjectTagging: Operation = (request, { tags }) =>
   tags.put(forOrigin(request), undefined, causeOf(request));
 
+export function cannotHaveTags(): S3Error {
+  return new S3Error("NotImplemented", {
+    message: "The origin has no tags, and Sidenote keeps none for an SSE-C object.",
+  });
+}
+
 /** Takes a new object's tags out of its headers, unless the origin is known to keep them. */
 export async function withheldTags(headers: Headers, bucket: string, { tags }: Core): Promise<Tag[] | undefined> {
   const header = headers["x-amz-tagging"];
-  if (!header || (await tags.goWithWrites(bucket))) return undefined;
+  const keeper = header && (await tags.keeperOf(bucket));
+  if (!header || keeper === "origin") return undefined;
+  if (asksForCustomerKey(headers)) {
+    if (keeper === "sidenote") throw cannotHaveTags();
+    return undefined;
+  }
   headers["x-amz-tagging"] = undefined;
   return tagsFromHeader(header);
 }

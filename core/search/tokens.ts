@@ -11,7 +11,7 @@ const LONGEST_POSITION = 800;
 export function sealPosition(key: string, query: string, position: string): string {
   const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv(CIPHER, Buffer.from(key, "base64"), nonce).setAAD(Buffer.from(query));
-  const sealed = Buffer.concat([cipher.update(position.padEnd(LONGEST_POSITION)), cipher.final()]);
+  const sealed = Buffer.concat([cipher.update(`${position}|`.padEnd(LONGEST_POSITION)), cipher.final()]);
   return Buffer.concat([nonce, cipher.getAuthTag(), sealed]).toString("base64url");
 }
 
@@ -23,7 +23,7 @@ export function openPosition(key: string, query: string, token: string): string 
     decipher.setAAD(Buffer.from(query)).setAuthTag(bytes.subarray(NONCE_BYTES, NONCE_BYTES + TAG_BYTES));
     return Buffer.concat([decipher.update(bytes.subarray(NONCE_BYTES + TAG_BYTES)), decipher.final()])
       .toString()
-      .trimEnd();
+      .replace(/\| *$/, "");
   } catch {
     throw invalidArgument("continuation-token", token, "The continuation token does not come from this query.");
   }

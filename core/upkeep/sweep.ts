@@ -2,8 +2,8 @@ import { isDead } from "../annotations/verdicts.js";
 import { newId } from "../common/ids.js";
 import type { Core } from "../core.js";
 import type { ObjectRef } from "../http/target.js";
-import { stateOfUpload } from "../objects/listing.js";
 import { versionOf } from "../objects/origin.js";
+import { stateOfUpload } from "../objects/uploads.js";
 import { type Mark, markOf } from "../records/marks.js";
 import { type AnnotationSet, objectIdOf, type SetAddress, type Slot } from "../records/model.js";
 import { amendSet } from "../records/ports.js";
@@ -136,7 +136,7 @@ async function collect(run: Sweep, mark: Mark): Promise<void> {
     await core.lifecycle.bindIfPresent({ bucket: mark.copy.bucket, key: mark.copy.key });
     await core.records.removePendingCopy(mark.copy);
   } else if (mark.kind === "upload") {
-    if ((await stateOfUpload(core.origin, mark, mark.uploadId, {})) === "over")
+    if ((await stateOfUpload(core.origin, { object: mark, uploadId: mark.uploadId, headers: {} })) === "over")
       await core.tags.releaseUpload(mark, mark.uploadId);
     else if (await core.tags.heldForUpload(mark, mark.uploadId))
       await core.records.addMark({ ...mark, since: run.now });

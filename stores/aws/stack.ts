@@ -14,6 +14,8 @@ export interface DeployedStack {
   readAgain(): Promise<Deployment>;
 }
 
+export class OtherFormat extends Error {}
+
 export async function findDeployment(stack: string): Promise<DeployedStack> {
   const lambda = new LambdaClient({ ...CLIENT_DEFAULTS });
   const explain = (error: Error): never => {
@@ -61,7 +63,7 @@ function remedyFor({ name }: Error): string {
 function ofOurFormat(stack: string, environment: Record<string, string>): Deployment {
   const deployment = readDeployment(environment);
   if (deployment.format === FORMAT) return deployment;
-  throw new Error(
+  throw new OtherFormat(
     `The stack ${stack} stores format ${deployment.format}, and this Sidenote format ${FORMAT}. Use one release for both.`,
   );
 }

@@ -2,7 +2,7 @@
 // misread, so before a write of that kind goes out, the store must have understood the matching read.
 import { LRUCache } from "lru-cache";
 import { hasCode, S3Error } from "../../core/http/errors.js";
-import type { HttpResponse } from "../../core/http/message.js";
+import type { Headers, HttpResponse } from "../../core/http/message.js";
 import { type ObjectRef, parseCopySource } from "../../core/http/target.js";
 import { readXml } from "../../core/http/xml-reader.js";
 import { xmlDocument } from "../../core/http/xml-writer.js";
@@ -29,6 +29,7 @@ const READ_BEFORE: Partial<Record<ObjectOperation, ObjectOperation>> = {
   PutBucketRequestPayment: "GetBucketRequestPayment",
 };
 
+const MAKES_AN_OBJECT = new Set<ObjectOperation>(["PutObject", "CopyObject", "CompleteMultipartUpload"]);
 const LOCK = "x-amz-object-lock-";
 
 /** A store may gain a feature, and a 501 may have been a proxy's. */
@@ -61,9 +62,17 @@ export class Guard {
       if (operation === "CopyObject") return this.copyWithLock(request);
     }
     if (operation === "DeleteBucket") this.versioned.delete(object.bucket);
-    return operation === "CreateBucket" && asksForLocks(headers)
-      ? this.createLockedBucket(request)
-      : this.send(request);
+    if (operation === "CreateBucket" && asksForLocks(headers)) return this.createLockedBucket(request);
+    const response = await this.send(request);
+    if (MAKES_AN_OBJECT.has(operation)) await this.dropFalseVersion(request, response);
+    return response;
+  }
+
+  /** Some stores name a version in answer to a write, though they have none. It would pass for one that covers the old. */
+  private async dropFalseVersion(request: OriginRequest, { headers }: HttpResponse): Promise<void> {
+    if ((headers["x-amz-version-id"] ?? NULL_VERSION) === NULL_VERSION) return;
+    if (!(await this.mayHaveVersions(request.object.bucket, request).catch(() => true)))
+      headers["x-amz-version-id"] = undefined;
   }
 
   private ask(read: ObjectOperation, object: ObjectRef, { headers }: OriginRequest): Promise<HttpResponse> {
@@ -78,9 +87,11 @@ export class Guard {
         this.understood.add(read);
         return;
       } catch (error) {
-        // These name the feature, so the store knows it. A 416 is the answer to GetObject on an empty object.
-        if (error instanceof S3Error && error.status < 500 && /lock|retention|legal/i.test(error.code + error.message))
-          return;
+        // A store that has rights for the feature, or names it in a refusal, knows it.
+        const namesLocks =
+          read !== "GetObjectTagging" && !isGone(error) && /\block|objectlock|retention|legal/i.test(String(error));
+        if (hasCode(error, "AccessDenied") || (namesLocks && error instanceof S3Error && error.status < 500)) return;
+        // A 416 is the answer to GetObject on an empty object.
         if (!lacks(error) && !hasCode(error, "InvalidRange")) throw error;
         this.lacking.set(read, true);
       }
@@ -113,7 +124,8 @@ export class Guard {
     const copy = { ...result, versionId: shown["x-amz-version-id"] };
     const isLost = (name: string): boolean =>
       Boolean(headers[LOCK + name]) && headers[LOCK + name] !== shown[LOCK + name]?.toUpperCase();
-    if (isLost("mode")) {
+    const until = (from: Headers): number => Math.floor(Date.parse(from[`${LOCK}retain-until-date`] ?? "") / 1000);
+    if (isLost("mode") || until(headers) > until(shown)) {
       const retention = { Mode: headers[`${LOCK}mode`], RetainUntilDate: headers[`${LOCK}retain-until-date`] };
       await this.send({ ...ownRequest("PutObjectRetention", copy, terms), xml: xmlDocument("Retention", retention) });
     }
@@ -141,19 +153,21 @@ export class Guard {
     }
   }
 
-  /** Where there are no versions, a store may ignore a version id, and act on the current object. */
-  private async requireVersions({ bucket, key, versionId }: ObjectRef, request: OriginRequest): Promise<void> {
-    if (this.versioned.has(bucket)) return;
+  private async mayHaveVersions(bucket: string, request: OriginRequest): Promise<boolean> {
+    if (this.versioned.has(bucket)) return true;
     try {
       const answer = await this.ask("GetBucketVersioning", { bucket, key: "" }, request);
-      if (answer.body && answerXml(answer).optional("Status")?.text) {
-        this.versioned.set(bucket, true);
-        return;
-      }
+      if (answer.body && answerXml(answer).optional("Status")?.text) this.versioned.set(bucket, true);
+      return this.versioned.has(bucket);
     } catch (error) {
-      if (hasCode(error, "AccessDenied")) return;
-      if (!lacks(error)) throw error;
+      if (lacks(error) || hasCode(error, "AccessDenied")) return !lacks(error);
+      throw error;
     }
+  }
+
+  /** Where there are no versions, a store may ignore a version id, and act on the current object. */
+  private async requireVersions({ bucket, key, versionId }: ObjectRef, request: OriginRequest): Promise<void> {
+    if (await this.mayHaveVersions(bucket, request)) return;
     throw new S3Error("NoSuchVersion", {
       message: "The bucket has no versions.",
       fields: { Key: key, VersionId: versionId },

@@ -80,7 +80,14 @@ export function habitSuite(stores: StoreFactory) {
     const { rig, s3, Bucket } = await start(resolvingDots);
     const secret = await newObject(s3, { Bucket, Key: "private", Body: "secret" });
     const limited = s3Client(rig.url, { credentials: PUBLIC_KEY });
-    for (const Key of ["pub/../private", "pub/a//../../private", "pub/..\\private", "pub/%2e%2e/private"]) {
+    for (const Key of [
+      "pub/../private",
+      "pub/a//../../private",
+      "pub/..\\private",
+      "pub/%2e%2e/private",
+      "pub/a\\b/../../private",
+      "pub/a%2fb/../../private",
+    ]) {
       const calls = [
         limited.getObject({ Bucket, Key }),
         limited.putObject({ Bucket, Key, Body: "x" }),
@@ -119,6 +126,19 @@ export function habitSuite(stores: StoreFactory) {
       },
     );
 
+    it("is not written to because a missing key's name sounds like a lock", async () => {
+      const { s3, direct, Bucket } = await start(async (call, passOn) => {
+        const response = await ignoringFeatures(call, passOn);
+        return response.status === 404 ? refusal(404, "NoSuchKey", `No ${call.rawPath}`) : response;
+      });
+      const object = { Bucket, Key: "legal/lock" };
+      await Promise.allSettled([
+        s3.putObjectTagging({ ...object, ...TAGS }),
+        s3.putObjectLegalHold({ ...object, LegalHold: { Status: "ON" } }),
+      ]);
+      expect(await outcome(direct.getObject(object))).toBe("404 NoSuchKey");
+    });
+
     it("does not pass its current object off as a version", async () => {
       const { s3, object, Bucket } = await start(ignoringFeatures);
       const version = { ...object, VersionId: "abc" };
@@ -126,10 +146,13 @@ export function habitSuite(stores: StoreFactory) {
         annotate(s3, version, "b"),
         s3.getObject(version),
         s3.deleteObject(version),
-        s3.deleteObjects({ Bucket, Delete: { Objects: [version] } }),
         s3.copyObject({ Bucket, Key: "copy", CopySource: sourceOf(version), AnnotationDirective: "EXCLUDE" }),
       ];
-      expect(await Promise.all(calls.map(outcome))).toEqual(Array(5).fill("404 NoSuchVersion"));
+      expect(await Promise.all(calls.map(outcome))).toEqual(Array(4).fill("404 NoSuchVersion"));
+      expect(await s3.deleteObjects({ Bucket, Delete: { Objects: [version, { Key: "other" }] } })).toMatchObject({
+        Deleted: [{ Key: "other" }],
+        Errors: [{ VersionId: "abc", Code: "NoSuchVersion" }],
+      });
       expect(await annotationNames(s3, object)).toEqual(["a"]);
     });
 

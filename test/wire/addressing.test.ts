@@ -8,7 +8,7 @@ const endpoint = useEndpoint({ signedHosts: ["notes.example.com", "eu.notes.exam
 const Bucket = useBucket(endpoint);
 
 describe("a bucket in the host name", () => {
-  it.each(["localhost:4580", "notes.example.com", "eu.notes.example.com", "LOCALHOST."])(
+  it.each(["localhost:4580", "notes.example.com", "eu.notes.example.com", "LOCALHOST.", "s3.localhost"])(
     "before %s is the bucket, whatever the key begins with",
     async (name) => {
       const other = await newObject(endpoint.s3, { Key: "x" });
