@@ -71,17 +71,16 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
   if (accepted && request.operation === "GetObject" && status !== 304) return { status, headers, body: incoming };
 
   // A store that ignores a sub-resource sends the object, and an object may well hold the XML that we expect.
-  if (
-    accepted &&
-    ROOTS[request.operation] &&
-    (status === 206 || (request.object.key && headers["accept-ranges"] && headers.etag))
-  ) {
+  const isObject = request.object.key !== "" && headers.etag && (status === 206 || headers["accept-ranges"]);
+  if (accepted && ROOTS[request.operation] && isObject) {
     incoming.destroy();
     throw notUnderstood(request);
   }
   const body = await readDocument(request, incoming);
   const failedLate = MAY_FAIL_LATE.has(request.operation) && /<Error[\s>]/.test(body.toString());
   if (!accepted || failedLate) throw refusal(request, failedLate && accepted ? 500 : status, headers, body);
+  // Some stores apply a probe's range to the document.
+  if (status === 206) return { status, headers };
   if (MAY_FAIL_LATE.has(request.operation)) requireResult(request, body);
   if (request.operation === "GetBucketLocation") return locationIn(request, body);
   const root = /^\s*(?:<\?xml[^>]*>\s*)?<([\w:]+)/.exec(body.toString("utf8", 0, 512))?.[1] ?? "";

@@ -75,8 +75,10 @@ export class Guard {
       headers["x-amz-version-id"] = undefined;
   }
 
-  private ask(read: ObjectOperation, object: ObjectRef, { headers }: OriginRequest): Promise<HttpResponse> {
-    return this.send(probe(read, object, pick(headers, PAYER_AND_OWNER_HEADERS)));
+  private async ask(read: ObjectOperation, object: ObjectRef, { headers }: OriginRequest): Promise<HttpResponse> {
+    const terms = pick(headers, PAYER_AND_OWNER_HEADERS);
+    const answer = await this.send(probe(read, object, terms));
+    return answer.status === 206 ? this.send(ownRequest(read, object, terms)) : answer;
   }
 
   private async requireUnderstood(read: ObjectOperation, request: OriginRequest): Promise<void> {
@@ -96,14 +98,21 @@ export class Guard {
         this.lacking.set(read, true);
       }
     }
+    // Some stores take a lock that they cannot read back. A bucket with Object Lock shows that they know the call.
+    const isLock = read === "GetObjectRetention" || read === "GetObjectLegalHold";
+    if (isLock && (await this.hasLocks(request).catch(() => false))) return;
     throw new S3Error("NotImplemented", { message: `The origin does not implement ${request.operation}.` });
+  }
+
+  private async hasLocks(request: OriginRequest): Promise<boolean> {
+    const answer = await this.ask("GetObjectLockConfiguration", { bucket: request.object.bucket, key: "" }, request);
+    return answer.body !== undefined && answerXml(answer).optional("ObjectLockEnabled")?.text === "Enabled";
   }
 
   /** A store without locks would accept the upload, and leave it unprotected. */
   private async requireLocks(request: OriginRequest): Promise<void> {
     try {
-      const answer = await this.ask("GetObjectLockConfiguration", { bucket: request.object.bucket, key: "" }, request);
-      if (answer.body && answerXml(answer).optional("ObjectLockEnabled")?.text === "Enabled") return;
+      if (await this.hasLocks(request)) return;
     } catch (error) {
       // Credentials that may not read the setting can still lock, and the store has shown that it knows of locks.
       if (hasCode(error, "AccessDenied")) return;

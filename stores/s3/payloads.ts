@@ -57,7 +57,7 @@ export class S3Payloads implements PayloadStore {
 
   /** S3 takes only keys of AWS KMS in its own region. For any other, a refusal is not one that a grant could mend. */
   private async requireUsableKey({ kmsKeyId }: Encryption, cause: unknown): Promise<void> {
-    if (kmsKeyId === undefined || !/kms/i.test(String(cause))) return;
+    if (kmsKeyId === undefined || !isDenied(cause) || !/kms/i.test(String(cause))) return;
     const region = await this.client.config.region();
     if (/^arn:aws[\w-]*:kms:([\w-]+):\d{12}:/.exec(kmsKeyId)?.[1] === region) return;
     const message = `The object's KMS key is not one of AWS in ${region}, so it cannot encrypt an annotation there.`;

@@ -311,7 +311,10 @@ export function accidentSuite(stores: StoreFactory) {
     ])("gives way to %s that overtakes it", async (_, meanwhile, expected) => {
       const { rig, object } = await start();
       await newObject(rig.s3, object);
-      justBefore(rig, PAYLOAD_READ, () => meanwhile(rig, object));
+      const overtake = async () => justBefore(rig, PAYLOAD_READ, () => meanwhile(rig, object));
+      // A table that could be a copy first reads who owns the payloads.
+      if ((await rig.core.identity()).location) justBefore(rig, PAYLOAD_READ, overtake);
+      else await overtake();
       expect(await restore(rig, object)).toEqual([]);
       expect([await annotationsOf(rig.s3, object), await trashOf(rig, object)]).toEqual([
         expected,

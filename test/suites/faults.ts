@@ -196,7 +196,8 @@ function recordsFirst({ records, payloadStore, origin }: Backends): Backends {
   };
 }
 
-export function faultSuite(stores: StoreFactory, retryingStores?: StoreFactory) {
+/** A sweep of DynamoDB makes many calls that differ only in their shard. With a `stride`, the mishaps share them out. */
+export function faultSuite(stores: StoreFactory, retryingStores?: StoreFactory, { stride = 1 } = {}) {
   describe("with a fault at each call in turn", () => {
     it.each(Object.entries(SCENARIOS))(
       "%s is whole or absent, and the sweep leaves only what is live",
@@ -207,30 +208,28 @@ export function faultSuite(stores: StoreFactory, retryingStores?: StoreFactory) 
       },
     );
 
-    it.each(["refused", "lost", "throttled", "short"] as const)(
-      "a sweep takes nothing live, and the next leave no garbage: %s",
-      async (mishap) => {
-        const rig = await startRig(stores, { indexes: INDEXES });
-        const Bucket = await newBucket(rig.s3);
-        const live = await objectWith(rig, Bucket, { indexed: OLD });
-        // One sweep marks, and the next removes.
-        const twoSweeps = async () => {
-          for (const _ of [1, 2]) await rig.sweepAfter(DAY_MS).catch(() => {});
-        };
-        for (let nth = 0; ; nth++) {
-          await annotate(rig.s3, live, "indexed", `{"n":${nth}}`);
-          await bypass(rig, "DeleteObject", await objectWith(rig, Bucket, { indexed: OLD }));
-          const strike = await striking(rig, mishap, nth, twoSweeps);
-          if (!strike) break;
-          const clean = { sets: 1, annotations: 1, payloads: 1, indexEntries: 2, marks: 0, pendingCopies: 0 };
-          for (let more = 0; more < 3 && !isDeepStrictEqual(await rig.inventory(), clean); more++)
-            await rig.sweepAfter(DAY_MS);
-          expect(await rig.inventory(), strike.struck).toEqual(clean);
-          expect(await annotationText(rig.s3, live, "indexed"), strike.struck).toBe(`{"n":${nth}}`);
-        }
-        await audit(rig, Bucket);
-      },
-    );
+    const mishaps = ["refused", "lost", "throttled", "short"] as const;
+    it.each(mishaps)("a sweep takes nothing live, and the next leave no garbage: %s", async (mishap) => {
+      const rig = await startRig(stores, { indexes: INDEXES });
+      const Bucket = await newBucket(rig.s3);
+      const live = await objectWith(rig, Bucket, { indexed: OLD });
+      // One sweep marks, and the next removes.
+      const twoSweeps = async () => {
+        for (const _ of [1, 2]) await rig.sweepAfter(DAY_MS).catch(() => {});
+      };
+      for (let nth = mishaps.indexOf(mishap) % stride; ; nth += stride) {
+        await annotate(rig.s3, live, "indexed", `{"n":${nth}}`);
+        await bypass(rig, "DeleteObject", await objectWith(rig, Bucket, { indexed: OLD }));
+        const strike = await striking(rig, mishap, nth, twoSweeps);
+        if (!strike) break;
+        const clean = { sets: 1, annotations: 1, payloads: 1, indexEntries: 2, marks: 0, pendingCopies: 0 };
+        for (let more = 0; more < 3 && !isDeepStrictEqual(await rig.inventory(), clean); more++)
+          await rig.sweepAfter(DAY_MS);
+        expect(await rig.inventory(), strike.struck).toEqual(clean);
+        expect(await annotationText(rig.s3, live, "indexed"), strike.struck).toBe(`{"n":${nth}}`);
+      }
+      await audit(rig, Bucket);
+    });
 
     it("this test fails if the record is written before its payload", async () => {
       const broken = strikeEveryCall(stores, SCENARIOS["a first put"]!, ["refused"], { alter: recordsFirst });

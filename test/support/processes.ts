@@ -87,8 +87,8 @@ export async function startListening(command: string, args: string[], options: R
   return { url, child, output, stop };
 }
 
-/** `sidenote serve` on a free port and, unless `--data` is among the arguments, in a new folder. */
+/** `sidenote serve` on a free port and, unless `--data` or `--stack` is among the arguments, in a new folder. */
 export function serve(args: string[] = [], options?: RunOptions) {
-  const data = args.includes("--data") ? [] : ["--data", scratchFolder()];
+  const data = args.includes("--data") || args.includes("--stack") ? [] : ["--data", scratchFolder()];
   return startListening(process.execPath, [SIDENOTE, "serve", "--port", "0", ...data, ...args], options);
 }

@@ -240,8 +240,8 @@ describe("a key", () => {
 
 describe("a presigned URL", () => {
   async function follow(method: string, command: any, body?: string) {
-    const target = (await getSignedUrl(endpoint.s3, command)).slice(endpoint.url.length);
-    return sendUnsigned(endpoint, { method, target, body });
+    const [, host, target] = /\/\/([^/]+)(.*)/.exec(await getSignedUrl(endpoint.s3, command))!;
+    return sendUnsigned(endpoint, { method, target: target!, headers: { host: host! }, body });
   }
 
   it("puts, reads and deletes an object", async () => {

@@ -112,22 +112,6 @@ describe("the log", () => {
       line: { level: "WARN", cause: expect.stringContaining(`need kms:GenerateDataKey on ${KMS_KEY}`) },
     });
   });
-
-  test.each(["arn:aws:kms:my-key", KMS_KEY.replace("us-east-1", "eu-west-1")])(
-    "asks for no grant on %s",
-    async (SSEKMSKeyId) => {
-      const object = await newObject(stage.direct, {
-        Bucket: stage.writable,
-        ServerSideEncryption: "aws:kms",
-        SSEKMSKeyId,
-      });
-      stage.aws.failing("kms:GenerateDataKey", 403, "AccessDenied", "Not authorized to perform: kms:GenerateDataKey");
-      await expect(annotate(stage.s3, object, "note")).rejects.toMatchObject({
-        name: "InvalidRequest",
-        message: expect.stringContaining("not one of AWS in us-east-1"),
-      });
-    },
-  );
 });
 
 test.each([

@@ -112,7 +112,10 @@ test("a restored table gets its swept payloads back by the commands in docs/depl
     PAYLOADS: stage.payloadBucket,
     RESTORED_TO,
   };
-  expect(await run("bash", ["-euo", "pipefail", "-c", commands], { env })).toMatchObject({ code: 0, stderr: "" });
+  expect(await run("bash", ["--norc", "-euo", "pipefail", "-c", commands], { env })).toMatchObject({
+    code: 0,
+    stderr: "",
+  });
   expect(await annotationText(stage.s3, object, "note")).toBe("kept");
   const checked = await sidenote(["check", "--table", stage.table, "--payload-bucket", stage.payloadBucket], { env });
   expect(checked.stdout).toContain("all agree");
