@@ -98,6 +98,14 @@ export function accidentSuite(stores: StoreFactory) {
       expect([await annotationsOf(rig.s3, object), rig.destroyed]).toEqual([COSTLY, []]);
     });
 
+    it("must say so for a whole grace period again, once it has been in doubt", async () => {
+      const { rig, object } = await start();
+      await during(rig, NO_KEY, () => rig.sweepAfter(0));
+      await during(rig, answering(404, "NoSuchBucket"), () => rig.sweepAfter(DAY_MS));
+      await during(rig, NO_KEY, () => rig.sweepAfter(DAY_MS));
+      expect([await annotationsOf(rig.s3, object), rig.destroyed]).toEqual([COSTLY, []]);
+    });
+
     it("loses to a sign of life that comes between the last answer and the destruction", async () => {
       const { rig, object } = await start();
       rig.store.habit = NO_KEY;

@@ -41,6 +41,7 @@ describe("a multipart upload", () => {
     const { s3 } = endpoint;
     const { MultipartUpload: _, ...upload } = await uploadParts(s3, freshKey(Bucket), ["a", "bb", "ccc"]);
     await s3.uploadPart({ ...upload, PartNumber: 2, Body: "hello" });
+    expect((await s3.listParts(upload)).Parts?.map(({ Size }) => Size)).toEqual([1, 5, 3]);
     const first = await s3.listParts({ ...upload, MaxParts: 2 });
     expect(first).toMatchObject({
       IsTruncated: true,

@@ -70,8 +70,12 @@ export const OBJECTS: Record<string, Difference> = {
   "checksums": ["It does not confirm the checksum of an upload", "NhCmhg==",
     async ({ s3, object }) => (await s3.putObject({ ...object, Body: "hello", ChecksumAlgorithm: "CRC32" })).ChecksumCRC32],
 
-  "attributes": ["It lacks GetObjectAttributes, or leaves the checksum out", { ChecksumCRC32: "NhCmhg==", ChecksumType: "FULL_OBJECT" },
-    async ({ s3, put }) => (await s3.getObjectAttributes({ ...(await put({ ChecksumAlgorithm: "CRC32" })), ObjectAttributes: ["Checksum"] })).Checksum],
+  "attributes": ["It lacks GetObjectAttributes, leaves the checksum out, or gives a plain object a part", ["NhCmhg==", undefined],
+    async ({ s3, put }) => {
+      const object = await put({ ChecksumAlgorithm: "CRC32" });
+      const ask = (name: "Checksum" | "ObjectParts") => s3.getObjectAttributes({ ...object, ObjectAttributes: [name] });
+      return [(await ask("Checksum")).Checksum?.ChecksumCRC32, (await ask("ObjectParts")).ObjectParts];
+    }],
 
   "storage-classes": ["It lacks S3's storage classes, or does not act on them", ["403 InvalidObjectState", "400 InvalidStorageClass"],
     async ({ s3, put }) => [

@@ -91,12 +91,12 @@ export const UPLOADS: Record<string, Difference> = {
       return outcome(direct.s3.listParts(upload));
     }],
 
-  "part-listing": ["It does not replace a part, or page and quote parts as S3 does", [true, '"5d41402abc4b2a76b9719d911017c592"'],
+  "part-listing": ["It does not replace a part, lists the replaced one too, or does not page parts", [[5, 1], true],
     async (direct) => {
       const upload = await begin(direct, ["a", "b"]);
       await direct.s3.uploadPart({ ...upload, PartNumber: 1, Body: "hello" });
-      const { IsTruncated, Parts } = await direct.s3.listParts({ ...upload, MaxParts: 1 });
-      return [IsTruncated, Parts?.[0]?.ETag];
+      const [all, one] = await Promise.all([1000, 1].map((MaxParts) => direct.s3.listParts({ ...upload, MaxParts })));
+      return [all!.Parts?.map(({ Size }) => Size), one!.IsTruncated];
     }],
 
   "upload-listing": ["It does not page uploads by prefix, key and age", [7, 0, 1, 2, 3, 4, 5, 6],
