@@ -3,6 +3,11 @@ import { defineConfig } from "vitest/config";
 const WIRE = "test/wire/**/*.test.ts";
 const INTEGRATION = "test/integration/**/*.test.ts";
 const SDKS = "test/sdks/*.test.ts";
+const LONG = [
+  "test/stores/sqlite-{faults,habits}.test.ts",
+  "test/server/{durability,store-habits}.test.ts",
+  "test/cli/{doctor,transfer}.test.ts",
+];
 const REAL_STORES = "test/real-stores/**/*.test.ts";
 
 const project = (name: string, assembly: string, include: string[], exclude: string[] = [], env = {}) => ({
@@ -21,7 +26,9 @@ export default defineConfig({
     expect: { requireAssertions: true },
     projects: [
       // Needs only Node. The wire suite runs against `sidenote serve`.
-      project("node", "local", ["test/**/*.test.ts"], [INTEGRATION, REAL_STORES, SDKS]),
+      project("node", "local", ["test/**/*.test.ts"], [INTEGRATION, REAL_STORES, SDKS, ...LONG]),
+      // These need only Node too, and would take `npm test` past three minutes.
+      project("long", "local", LONG),
       // The annotation and object tests again, by an SDK that has only an endpoint and a key.
       project("by-host", "local", ["test/wire/*{object,multipart,listings}*.test.ts"], [], {
         SIDENOTE_TEST_BY_HOST: "1",

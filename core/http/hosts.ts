@@ -14,9 +14,12 @@ const nameIn = (host: string): string => host.toLowerCase().replace(/\.?(:\d*)?$
 
 /** The longest of the endpoint's names that the host is, or ends in. */
 function ownNameIn(name: string, signedHosts: readonly string[]): string | undefined {
-  return [...LOCAL_NAMES, ...signedHosts.map(nameIn)]
-    .filter((own) => name === own || name.endsWith(`.${own}`))
-    .sort((left, right) => right.length - left.length)[0];
+  let longest: string | undefined;
+  for (const own of [...LOCAL_NAMES, ...signedHosts.map(nameIn)]) {
+    const fits = name.endsWith(own) && (name === own || name.at(-own.length - 1) === ".");
+    if (fits && own.length > (longest?.length ?? 0)) longest = own;
+  }
+  return longest;
 }
 
 /** The bucket that a virtual-hosted request names. Undefined if it is in the path. */
