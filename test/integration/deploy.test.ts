@@ -6,7 +6,9 @@ import { Agent } from "node:http";
 import { join } from "node:path";
 import { EventBridge } from "@aws-sdk/client-eventbridge";
 import { S3 } from "@aws-sdk/client-s3";
+import { SecretsManager } from "@aws-sdk/client-secrets-manager";
 import { beforeAll, describe, expect, test } from "vitest";
+import { issueSession } from "../../core/auth/sessions.js";
 import { EVERYTHING, synthesized } from "../cdk/synthesis.js";
 import { addressOf, envFor } from "../support/command-line.js";
 import { localStackUrl, pythonTool, uniqueName } from "../support/emulators.js";
@@ -136,7 +138,9 @@ describe("cdk deploy", () => {
     const object = await newObject(client(), { Bucket: outputs.Buckets });
     await annotate(client(), object, "before", "kept");
     const { Url } = outputs;
-    await deploy("--context", "sidenote:events=true", "--tags", "team=data");
+    const grants = [{ actions: ["*"], buckets: ["*"] }];
+    const roles = `sidenote:roles=${JSON.stringify({ "arn:aws:iam::000000000000:role/Labeller": grants })}`;
+    await deploy("--context", "sidenote:events=true", "--context", roles, "--tags", "team=data");
     expect(outputs.Url).toBe(Url);
     expect((await sidenote(["keys", "list", "--secret", outputs.KeysSecret!], { env })).stdout).toContain(
       key.accessKeyId,
@@ -155,6 +159,17 @@ describe("cdk deploy", () => {
     await expect.poll(received, { timeout: 60_000, interval: 300 }).toMatchObject({
       "detail-type": "Object Annotation Created",
       detail: { object: { key: object.Key }, "object-annotation": { name: "after" }, requester: "admin" },
+    });
+
+    // serve --stack takes the deployment's session tokens, and its writes become the deployment's events.
+    const secrets = new SecretsManager({ endpoint: localStackUrl() });
+    const { SecretList } = await secrets.listSecrets({ MaxResults: 100, Filters: [{ Key: "name", Values: [name] }] });
+    const SecretId = SecretList!.find(({ Name }) => Name!.startsWith(name) && Name!.includes("Sessions"))!.ARN;
+    const { SecretString } = await secrets.getSecretValue({ SecretId });
+    const credentials = issueSession(SecretString!, { principal: "a role", grants, expiresAt: Date.now() + 600_000 });
+    await annotate(s3Client((await serve(["--stack", `${name}Api`], { env })).url, { credentials }), object, "beside");
+    await expect.poll(received, { timeout: 60_000, interval: 300 }).toMatchObject({
+      detail: { "object-annotation": { name: "beside" }, requester: "a role" },
     });
     expect((await sidenote(["check", ...outputs.StoreFlags!.split(" ")], { env })).stdout).toContain("all agree");
   }, 300_000);
