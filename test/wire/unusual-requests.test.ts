@@ -1,6 +1,6 @@
 // What clients send as they come: empty values, odd dates, and things that Sidenote lacks.
 import { describe, expect, it } from "vitest";
-import { annotatedObject, freshKey, sourceOf, tomorrow, useBucket } from "../support/objects.js";
+import { annotatedObject, avoid, freshKey, sourceOf, tomorrow, useBucket } from "../support/objects.js";
 import { pathOf, send, sendUnsigned } from "../support/raw.js";
 import { annotationNames, newObject, objectText, outcome, useEndpoint } from "../support/wire.js";
 
@@ -19,6 +19,7 @@ describe("what is empty", () => {
   });
 
   it("is as if left out, in XML", async () => {
+    await avoid(endpoint, "moto"); // It fails on an empty set of tags.
     const object = await newObject(endpoint.s3, { Bucket, Tagging: "a=b" });
     await send(endpoint, { method: "PUT", target: `${pathOf(object)}?tagging`, body: "<Tagging/>" });
     expect((await endpoint.s3.getObjectTagging(object)).TagSet).toEqual([]);
