@@ -157,7 +157,7 @@ describe("GetObject and HeadObject", () => {
     expect(await outcome(endpoint.s3.getObject(freshKey(Bucket)))).toBe("404 NoSuchKey");
     expect(await outcome(endpoint.s3.headObject(freshKey(Bucket)))).toBe("404 NotFound");
     expect(await outcome(endpoint.s3.getObject(freshKey("no-such-bucket")))).toBe("404 NoSuchBucket");
-    expect(await outcome(newObject(endpoint.s3, { Bucket: "no-such-bucket" }))).toBe("404 NoSuchBucket");
+    expect(await outcome(newObject(endpoint.s3, { Bucket: "never-made" }))).toBe("404 NoSuchBucket");
   });
 
   it("refuse more than 4.5 MB at once on Lambda alone, where ranges still work", async () => {

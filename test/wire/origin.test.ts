@@ -200,6 +200,6 @@ describe("a large upload", () => {
   });
 
   it("is told of the store's refusal", async () => {
-    expect(await outcome(newObject(endpoint.s3, { Bucket: "no-such-bucket", Body: bytes }))).toBe("404 NoSuchBucket");
+    expect(await outcome(newObject(endpoint.s3, { Bucket: "not-made-either", Body: bytes }))).toBe("404 NoSuchBucket");
   });
 });

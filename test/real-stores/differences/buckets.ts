@@ -44,7 +44,7 @@ export const BUCKETS: Record<string, Difference> = {
   "bucket-names": ["It takes bucket names that S3 refuses", "400 InvalidBucketName",
     async ({ raw, Bucket }) => (await raw({ method: "PUT", target: `/${Bucket}..b` })).outcome],
 
-  "missing-bucket": ["It answers for a missing bucket as for an empty one, and an upload creates it", "404 NoSuchBucket",
+  "missing-bucket": ["An upload into a missing bucket creates it", "404 NoSuchBucket",
     ({ s3, Bucket }) => outcome(s3.putObject({ Bucket: `${Bucket}-x`, Key: "k", Body: "x" }))],
 
   "no-requester-pays": ["It has no Requester Pays", "Requester",
