@@ -1,4 +1,4 @@
-import { S3Error } from "../http/errors.js";
+import { isRefusal } from "../http/errors.js";
 import type { HttpResponse } from "../http/message.js";
 import { payerAndOwnerOf } from "../objects/forwarding.js";
 import { NULL_VERSION, type Origin, type OriginRequest, versionOf } from "../objects/origin.js";
@@ -44,7 +44,7 @@ export class Attributes {
     try {
       response = await origin.answer(call);
     } catch (error) {
-      if (error instanceof S3Error && (error.status < 500 || error.status === 501)) await lifecycle.forgetCopy(pending);
+      if (isRefusal(error)) await lifecycle.forgetCopy(pending);
       throw error;
     }
     const after = await lifecycle.followDate(set);

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { digestOf, newId } from "../common/ids.js";
-import { hasCode, S3Error } from "../http/errors.js";
+import { hasCode, lacks } from "../http/errors.js";
 import type { HttpResponse } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
 import { xmlDocument, xmlResponse } from "../http/xml-writer.js";
@@ -28,10 +28,8 @@ const MAX_ATTEMPTS = 8;
 /** An object, and the client's headers about its bucket. */
 export type TagTarget = Pick<OriginRequest, "object" | "headers">;
 
-const lacksTags = (error: unknown): boolean => error instanceof S3Error && error.status === 501;
-
 function unlessLacking(error: unknown): undefined {
-  if (!lacksTags(error)) throw error;
+  if (!lacks(error)) throw error;
 }
 
 const sorted = (tags: readonly Tag[]): Tag[] => tags.toSorted((left, right) => (left.key < right.key ? -1 : 1));
@@ -75,7 +73,7 @@ export class TagKeeper {
         return response;
       }
     } catch (error) {
-      if (keeper || !lacksTags(error)) throw error;
+      if (keeper || !lacks(error)) throw error;
     }
     const { parent, set } = await this.binder.bind(target.object, payerAndOwnerOf(target));
     return xmlResponse("Tagging", tagsToXml(set?.tags ?? []), { "x-amz-version-id": parent.versionId });

@@ -1,5 +1,5 @@
 // What the origin says of a multipart upload.
-import { hasCode, S3Error } from "../http/errors.js";
+import { hasCode, isRefusal } from "../http/errors.js";
 import type { Headers } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
 import type { XmlNode } from "../http/xml-reader.js";
@@ -28,7 +28,7 @@ async function listParts(
   } catch (error) {
     if (hasCode(error, "NoSuchUpload", "NoSuchBucket", "NoSuchKey")) return "over";
     // The right to complete an upload does not bring the right to list its parts, and some stores cannot.
-    if (error instanceof S3Error && (error.status < 500 || error.status === 501)) return undefined;
+    if (isRefusal(error)) return undefined;
     throw error;
   }
 }

@@ -2,7 +2,7 @@ import { type Binding, keepsChanging } from "../annotations/binder.js";
 import { getAnnotationAction } from "../auth/actions.js";
 import type { Core } from "../core.js";
 import { algorithmNamedBy } from "../http/checksums.js";
-import { hasCode, S3Error } from "../http/errors.js";
+import { hasCode, isRefusal, S3Error } from "../http/errors.js";
 import { type Headers, type HttpResponse, quoted } from "../http/message.js";
 import { formatCopySource, type ObjectRef } from "../http/target.js";
 import { forOrigin, payerAndOwnerOf, SOURCE_CONDITIONS, SOURCE_OWNER } from "../objects/forwarding.js";
@@ -59,8 +59,7 @@ export const copyObject: Operation = async (request, core) => {
     response = await origin.answer({ ...call, headers: { ...call.headers, ...pin } });
   } catch (error) {
     // After a 5xx or a time-out the copy may still have been made, so its pending record must stay.
-    if (pending && error instanceof S3Error && (error.status < 500 || error.status === 501))
-      await lifecycle.forgetCopy(pending);
+    if (pending && isRefusal(error)) await lifecycle.forgetCopy(pending);
     if (!pin || !hasCode(error, "PreconditionFailed")) throw error;
     // Either our pin or the caller's own condition failed. If the source has not changed, it was the caller's.
     const now = await lifecycle.bindIfPresent(source, payerAndOwnerOf(request, SOURCE_OWNER));

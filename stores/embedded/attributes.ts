@@ -5,10 +5,10 @@ import { type XmlContent, xmlResponse } from "../../core/http/xml-writer.js";
 import { type Call, versionHeader } from "./call.js";
 import type { StoredObject } from "./catalog.js";
 import { requireCustomerKey } from "./settings.js";
+import { MAX_LISTED_PARTS } from "./upload-listings.js";
 import { checksumElements } from "./writing.js";
 
 const HEADER = "x-amz-object-attributes";
-const MAX_LISTED_PARTS = 1000;
 
 export const getObjectAttributes: Call = ({ object: ref, headers }, { catalog }) => {
   const version = catalog.object(ref);

@@ -6,7 +6,7 @@ import type { JsonRow } from "./catalog.js";
 import { listPage, seekKey } from "./listing.js";
 import { findUpload, type MultipartUpload, type Part, partsOf } from "./uploads.js";
 
-const MAX_LISTED_PARTS = 1000;
+export const MAX_LISTED_PARTS = 1000;
 
 export function partFacts({ algorithm }: MultipartUpload, { lastModified, etag, checksum }: Part): XmlContent {
   return {

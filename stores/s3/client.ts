@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
 import { once } from "../../core/common/once.js";
-import { S3Error } from "../../core/http/errors.js";
+import { isRefusal, lacks, S3Error } from "../../core/http/errors.js";
 import type { HttpResponse } from "../../core/http/message.js";
 import type { OriginRequest } from "../../core/objects/origin.js";
 import { backendFailure } from "../aws/failures.js";
@@ -72,7 +72,7 @@ export class StoreClient {
     try {
       if (!this.refusesDirective) return await this.exchange(request, body);
     } catch (error) {
-      if (!(error instanceof S3Error && error.status === 501)) throw error;
+      if (!lacks(error)) throw error;
     }
     const response = await this.exchange(
       { ...request, headers: { ...request.headers, [ANNOTATION_DIRECTIVE]: undefined } },
@@ -95,7 +95,7 @@ export class StoreClient {
 
 /** A time-out is not: its client has waited long enough. */
 function isWorthRepeating(error: unknown): boolean {
-  if (!(error instanceof S3Error) || error.status < 500 || error.status === 501) return false;
+  if (!(error instanceof S3Error) || isRefusal(error)) return false;
   return (error.cause as NodeJS.ErrnoException | undefined)?.code !== "ETIMEDOUT";
 }
 

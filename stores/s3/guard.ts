@@ -1,7 +1,7 @@
 // A store ignores a sub-resource that it does not know, and takes `PUT ?tagging` for PutObject. Reads are safe to
 // misread, so before a write of that kind goes out, the store must have understood the matching read.
 import { LRUCache } from "lru-cache";
-import { hasCode, S3Error } from "../../core/http/errors.js";
+import { hasCode, lacks, S3Error } from "../../core/http/errors.js";
 import type { Headers, HttpResponse } from "../../core/http/message.js";
 import { type ObjectRef, parseCopySource } from "../../core/http/target.js";
 import { readXml } from "../../core/http/xml-reader.js";
@@ -34,8 +34,6 @@ const LOCK = "x-amz-object-lock-";
 
 /** A store may gain a feature, and a 501 may have been a proxy's. */
 const REMEMBER_LACK_MS = 10 * 60_000;
-
-export const lacks = (error: unknown): boolean => error instanceof S3Error && error.status === 501;
 
 /** A read whose cost is small even if it is misread: one byte of the object, or a listing of nothing. */
 export function probe(operation: ObjectOperation, object: ObjectRef, headers = {}): OriginRequest {

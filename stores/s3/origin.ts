@@ -1,5 +1,5 @@
 import { LRUCache } from "lru-cache";
-import { S3Error } from "../../core/http/errors.js";
+import { lacks, S3Error } from "../../core/http/errors.js";
 import type { HttpResponse } from "../../core/http/message.js";
 import type { ObjectRef } from "../../core/http/target.js";
 import {
@@ -14,7 +14,7 @@ import {
 import { answerXml } from "../../core/objects/results.js";
 import { type S3OriginOptions, StoreClient } from "./client.js";
 import { headObject, parentFrom } from "./descriptions.js";
-import { Guard, lacks, probe } from "./guard.js";
+import { Guard, probe } from "./guard.js";
 
 const PAYER_TTL_MS = 60_000;
 
