@@ -18,6 +18,7 @@ import type {
   ListOptions,
   ObjectAddress,
   PutOptions,
+  PutResult,
   UpdateOptions,
 } from "./types.js";
 
@@ -77,22 +78,26 @@ export class ObjectAnnotations {
   }
 
   /** Creates or replaces an annotation. A condition that does not hold is the SDK's `PreconditionFailed`. */
-  async put(
-    name: string,
-    payload: string | Uint8Array,
-    options: PutOptions = {},
-  ): Promise<Pick<Annotation, "etag" | "versionId">> {
+  async put(name: string, payload: string | Uint8Array, options: PutOptions = {}): Promise<PutResult> {
     const command = new PutObjectAnnotationCommand({
       ...this.input(name),
       AnnotationPayload: bytesOf(payload),
       ObjectIfMatch: options.objectIfMatch,
     });
     addHeaders(command, { "if-match": options.ifMatch, "if-none-match": options.ifNoneMatch });
+    let unreadable: string | undefined;
+    onAnswer(command, ({ headers }) => {
+      unreadable = headers["x-sidenote-unreadable"];
+    });
     const answer = await this.write(options, (noteFailure) => {
       onFailedTry(command, noteFailure);
       return this.s3.send(command, sendOptions(options));
     });
-    return { etag: answer.ETag as string, versionId: answer.ObjectVersionId };
+    return {
+      etag: answer.ETag as string,
+      versionId: answer.ObjectVersionId,
+      ...(unreadable !== undefined && { unreadable }),
+    };
   }
 
   /** Deletes an annotation. Without `ifMatch`, one that does not exist is no error. */

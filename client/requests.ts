@@ -2,6 +2,7 @@
 // with the user's endpoint, credentials, retries and request handler.
 import { GetBucketPolicyCommand, type S3Client } from "@aws-sdk/client-s3";
 import type { MiddlewareStack } from "@smithy/types";
+import { parseExactJson } from "../core/common/exact-json.js";
 import { UnsupportedEndpointError } from "./errors.js";
 import type { CallOptions } from "./types.js";
 
@@ -107,8 +108,8 @@ export async function* jsonPages<Page>(
     const body = await callBucket(s3, bucket, { ...query, "continuation-token": token }, options, post);
     // An earlier Sidenote takes a GET that it does not know for a listing.
     if (!body.startsWith("{")) throw new UnsupportedEndpointError("The endpoint is a Sidenote too old for this call.");
-    const page = JSON.parse(body);
-    yield page;
+    const page = parseExactJson(body) as Page & { nextContinuationToken?: string };
+    yield page as Awaited<Page>;
     token = page.nextContinuationToken;
   } while (token);
 }

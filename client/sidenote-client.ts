@@ -1,25 +1,29 @@
 import type { S3Client } from "@aws-sdk/client-s3";
 import { IncompleteIndexError } from "./errors.js";
+import { countMatches, findPages, groupedField } from "./find.js";
 import { ObjectAnnotations } from "./object-annotations.js";
 import { callBucket, jsonPages } from "./requests.js";
 import { Support } from "./support.js";
 import type {
   CallOptions,
+  Count,
+  CountQuery,
   FindMatch,
+  FindOptions,
+  FindPage,
   FindQuery,
+  Index,
   ObjectAddress,
+  ObjectMatch,
+  ObjectQuery,
   PurgeResult,
   RestoreOptions,
   RestoreQuery,
   RestoreResult,
+  SelectedAnnotation,
   TrashEntry,
   TrashQuery,
 } from "./types.js";
-
-interface FindPage {
-  matches: (Pick<FindMatch, "key" | "etag" | "fields"> & { versionId: string | null; lastModified: string })[];
-  incomplete?: true;
-}
 
 interface TrashPage {
   entries: (Omit<TrashEntry, "bucket" | "expires"> & { expires: string | null })[];
@@ -30,7 +34,10 @@ interface RestorePage {
   examined: number;
 }
 
+type Yielding<Item> = AsyncGenerator<Item, void, undefined>;
+
 const PURGE_BATCH = 25;
+const LARGEST_PAGE = 1000;
 
 /** Annotations through your own S3Client, which it neither changes nor closes. Make one and keep it. */
 export class SidenoteClient {
@@ -46,23 +53,50 @@ export class SidenoteClient {
   }
 
   /**
-   * The current objects whose annotation matches, fetched a page at a time as they are wanted.
-   * If the index is still being built, the last match is followed by an `IncompleteIndexError`.
+   * The current objects that match, fetched a page at a time as they are wanted.
+   * If an index is still being built, the last match is followed by an `IncompleteIndexError`.
    */
-  async *find(query: FindQuery, options: CallOptions = {}): AsyncGenerator<FindMatch, void, undefined> {
-    const { bucket, name, where, keyPrefix, pageSize } = query;
-    await this.support.requireSidenote(bucket, "find", options);
-    const asked = { "find-annotations": "", name, where, prefix: keyPrefix, "max-results": pageSize?.toString() };
-    let incomplete = false;
-    for await (const page of jsonPages<FindPage>(this.s3, bucket, asked, options)) {
-      for (const { key, versionId, etag, lastModified, fields } of page.matches) {
-        yield { bucket, key, versionId: versionId ?? undefined, etag, lastModified: new Date(lastModified), fields };
-      }
-      incomplete ||= page.incomplete === true;
+  find(query: FindQuery, options?: FindOptions): Yielding<FindMatch>;
+  find(query: ObjectQuery, options?: FindOptions): Yielding<ObjectMatch & Partial<FindMatch>>;
+  /** Repeated, since `Parameters` and `ReturnType` see only the last signature. */
+  find(query: FindQuery, options?: FindOptions): Yielding<FindMatch>;
+  async *find(query: ObjectQuery, options: FindOptions = {}): Yielding<ObjectMatch> {
+    let incomplete: string[] | undefined;
+    for await (const page of this.findPages(query, options)) {
+      for (const match of page.matches) yield query.payloads === false ? match : this.withPayloads(match, options);
+      if (page.incomplete) incomplete = page.plan.indexes;
     }
     if (incomplete) {
-      throw new IncompleteIndexError(`The index of ${name} is not complete, so matches may be missing.`);
+      const which = incomplete.join(" and ") || query.name;
+      throw new IncompleteIndexError(`The index of ${which} is not complete, so matches may be missing.`);
     }
+  }
+
+  /** The same a page at a time, with folders and counts. A page may be empty, and not the last. */
+  findPages(query: FindQuery, options?: FindOptions): Yielding<FindPage<FindMatch>>;
+  findPages(query: ObjectQuery, options?: FindOptions): Yielding<FindPage>;
+  async *findPages(query: ObjectQuery, options: FindOptions = {}): Yielding<FindPage> {
+    await this.support.requireSidenote(query.bucket, "find", options);
+    yield* findPages(this.s3, query, options);
+  }
+
+  /** How many objects match, in all and for each value of `groupBy`. It pages through them all. */
+  async count(query: CountQuery, options: FindOptions = {}): Promise<Count> {
+    const field = groupedField(query);
+    const asked = { ...query, pageSize: query.pageSize ?? LARGEST_PAGE, select: field === undefined ? [] : [field] };
+    return countMatches(this.find(asked, options));
+  }
+
+  /** What is declared, as far as the caller could find by it. */
+  async indexes({ bucket }: { bucket: string }, options: CallOptions = {}): Promise<Index[]> {
+    await this.support.requireSidenote(bucket, "find", options);
+    const { value } = await jsonPages<{ indexes: Index[] }>(
+      this.s3,
+      bucket,
+      { "annotation-indexes": "" },
+      options,
+    ).next();
+    return value.indexes;
   }
 
   /** The annotations that have left their objects and can be restored, in no promised order. */
@@ -112,5 +146,18 @@ export class SidenoteClient {
       examined += page.examined;
       options.onProgress?.(examined);
     }
+  }
+
+  /** Fetches the selected payloads that did not fit the page. */
+  private async withPayloads(match: ObjectMatch, options: CallOptions): Promise<ObjectMatch> {
+    const { bucket, key, annotations } = match;
+    if (!annotations?.some(({ payload }) => payload === undefined)) return match;
+    const whole: SelectedAnnotation[] = [];
+    for (const listed of annotations) {
+      // Without the version, which would need an action that the find did not.
+      const got = listed.payload === undefined ? await this.object({ bucket, key }).get(listed.name, options) : listed;
+      if (got) whole.push({ ...listed, etag: got.etag, size: got.size, payload: got.payload });
+    }
+    return { ...match, annotations: whole };
   }
 }

@@ -50,24 +50,106 @@ export interface UpdateOptions extends CallOptions {
   maxAttempts?: number | undefined;
 }
 
+export interface PutResult extends Pick<Annotation, "etag" | "versionId"> {
+  /** Why the declared fields of this name could not be read from the payload, which is stored all the same. */
+  unreadable?: string;
+}
+
+/** docs/find.md teaches the language. */
 export interface FindQuery {
   bucket: string;
-  /** An annotation name that the endpoint has declared as searchable. */
+  /** Only objects that have this annotation match, and a bare field in `where` is its. */
   name: string;
-  /** Such as `label = 'cat' AND score >= 0.9`. By default every object that has the annotation matches. */
+  /** Such as `ml.label:score >= 0.9 AND s3.tags:stage = 'raw'`. */
   where?: string | undefined;
   /** Only the keys that begin with this. */
   keyPrefix?: string | undefined;
+  /** Whether to look at every object under the prefix if no index bounds the query. By default that is an error. */
+  scan?: boolean | undefined;
+  /** What to bring with each match: `NAME`, `*`, `NAME:field`, `s3.tags`, `s3.metadata` or `s3.object`. */
+  select?: readonly string[] | undefined;
+  /** With `false`, selected annotations come without their payloads. */
+  payloads?: boolean | undefined;
+  /** For a listing: keys that have this after the prefix come as a page's `folders`. */
+  delimiter?: string | undefined;
   /** Matches per request, from 1 to 1,000. By default 100. */
   pageSize?: number | undefined;
 }
 
-export interface FindMatch extends ObjectAddress {
+/** With neither `name` nor `where`, every object matches, in order of key. */
+export interface ObjectQuery extends Omit<FindQuery, "name"> {
+  name?: string | undefined;
+}
+
+/** As JSON has it, but an integer beyond 2^53 is a bigint. */
+export type FieldValue = string | number | bigint | boolean | null | object;
+
+export interface SelectedAnnotation extends Omit<AnnotationSummary, "versionId"> {
+  checksumAlgorithm: string;
+  /** `findPages` leaves out one that did not fit its page. `find` fetches it. */
+  payload?: string;
+}
+
+/** Each optional member is there if it was selected. */
+export interface ObjectMatch extends ObjectAddress {
+  /** In order of name. */
+  annotations?: SelectedAnnotation[];
+  /** All that each selected field reaches, under its spelling in `select`. Empty if it is missing. */
+  values?: Record<string, FieldValue[]>;
+  tags?: Record<string, string>;
+  metadata?: Record<string, string>;
+  /** `contentType` needs the right to get the object. */
+  object?: { size: number; lastModified: Date; etag: string; contentType?: string };
+}
+
+export interface FindMatch extends ObjectMatch {
   /** The annotation's, as is `lastModified`. */
   etag: string;
   lastModified: Date;
-  /** The declared fields that the payload has. */
+  /** The declared fields that are one value, and no list. An integer beyond 2^53 comes as the text of its digits. */
   fields: Record<string, string | number | boolean>;
+}
+
+export interface FindProgress {
+  /** `suggested` are the indexes that would make the query fast. Both lists are spelt as `--index` takes them. */
+  plan: { type: "index" | "scan"; indexes: string[]; suggested: string[] };
+  /** Objects, or index entries, that were looked at. */
+  examined: number;
+  /** Objects that were skipped, since the origin would not show them. */
+  denied: number;
+  /** Objects with a payload that was asked for a field, and is not JSON. */
+  unreadable: number;
+  /** An index is still being built, so matches may be missing. */
+  incomplete: boolean;
+}
+
+/** Its counts are of this page alone. */
+export interface FindPage<Match = ObjectMatch> extends FindProgress {
+  matches: Match[];
+  folders: string[];
+}
+
+export interface FindOptions extends CallOptions {
+  /** Told after each request, with the counts so far. */
+  onProgress?: ((progress: FindProgress) => void) | undefined;
+}
+
+export interface CountQuery extends Omit<ObjectQuery, "select" | "payloads" | "delimiter"> {
+  /** A field, as `where` takes it. */
+  groupBy?: string | undefined;
+}
+
+export interface Count {
+  total: number;
+  /** Largest first. An object counts once for each different member of a list, and under `null` if it has no value. */
+  groups: { value: FieldValue; count: number }[];
+}
+
+export interface Index {
+  name: string;
+  fields: string[];
+  /** Whether it has everything in the bucket. */
+  complete: boolean;
 }
 
 export interface TrashQuery {

@@ -11,8 +11,8 @@ import { TagKeeper } from "./annotations/tag-keeper.js";
 import type { Identity } from "./objects/origin.js";
 import type { Backends } from "./records/ports.js";
 import { type StoreIdentity, storeIdentity } from "./records/settings.js";
-import type { IndexDeclaration } from "./search/declarations.js";
-import { Indexes } from "./search/indexes.js";
+import { Indexes, type IndexOptions } from "./search/indexes.js";
+import { TraitIndex } from "./search/traits.js";
 
 export const DEFAULT_GRACE_MS = 7 * 24 * 3600_000;
 /** A payload that has been unnamed for this long will never be committed: see `requireFresh`. */
@@ -23,8 +23,7 @@ export type Destruction =
   | { what: "payloads"; keys: string[] }
   | { what: "files"; paths: string[] };
 
-export interface CoreOptions {
-  indexes?: readonly IndexDeclaration[];
+export interface CoreOptions extends IndexOptions {
   /** Payloads up to this size are kept in the record, unless the parent is under a KMS key. */
   inlinePayloadBytes?: number;
   /** Whether each change is committed with its event. */
@@ -50,19 +49,15 @@ export interface Core extends Backends, Pick<CoreOptions, "warn" | "logDestructi
   binder: Binder;
   lifecycle: Lifecycle;
   indexes: Indexes;
+  traits: TraitIndex;
   identity(): Promise<StoreIdentity>;
 }
 
 export function createCore(backends: Backends, options: CoreOptions): Core {
   const identity = storeIdentity(backends.records);
   const write = options.events ? writeWithEvent : writeWithoutEvent;
-  const indexes = new Indexes(backends.records, options.indexes ?? []);
-  const payloads = new Payloads(
-    backends,
-    identity,
-    (name, bytes) => indexes.fieldsOf(name, bytes),
-    options.inlinePayloadBytes ?? 0,
-  );
+  const indexes = new Indexes(backends.records, options);
+  const payloads = new Payloads(backends, identity, indexes, options.inlinePayloadBytes ?? 0);
   const binder = new Binder(
     backends,
     new Carrier(backends.records, payloads, write),
@@ -82,6 +77,7 @@ export function createCore(backends: Backends, options: CoreOptions): Core {
     binder,
     lifecycle,
     indexes,
+    traits: new TraitIndex(backends, indexes, tags, warn),
     identity,
     judge,
     attributes,

@@ -19,7 +19,7 @@ interface ObjectChange {
   object: { key: string; "version-id"?: string };
 }
 
-type ObjectEvent = EventBridgeEvent<"Object Created" | "Object Deleted", ObjectChange>;
+type ObjectEvent = EventBridgeEvent<`Object ${"Created" | "Deleted" | "Tags Added" | "Tags Deleted"}`, ObjectChange>;
 type Report = { sweep: SweepReport; reindex: ReindexReport } | { marked: boolean };
 
 const deployment = readDeployment();
@@ -30,8 +30,14 @@ async function keepUp(context: Context): Promise<Report> {
   const keptBack = Math.max(0, spare() * (1 - SWEEP_SHARE));
   await recordOrigins(core, deployment.buckets === "any" ? undefined : deployment.buckets.map(({ name }) => name));
   if (deployment.takesOver) await takeOverOnce(core);
+  // Again in every run, in case a function of the deploy before has declared its own since.
+  await core.indexes.declare();
   const swept = await sweep(core, { shouldStop: () => spare() <= keptBack });
-  const indexed = await reindex(core, { onlyIfIncomplete: true, shouldStop: () => spare() <= 0 });
+  const indexed = await reindex(core, {
+    onlyIfIncomplete: true,
+    skips: (bucket) => bucket === deployment.payloadBucket,
+    shouldStop: () => spare() <= 0,
+  });
 
   const report = { sweep: swept, reindex: indexed };
   logger.info("upkeep", report);
@@ -48,12 +54,15 @@ async function keepUp(context: Context): Promise<Report> {
 async function notice({ bucket, object }: ObjectChange): Promise<Report> {
   const spellings = new Set([object.key, percentDecodeLeniently(object.key.replaceAll("+", " "))]);
   const marked = await Promise.all(
-    [...spellings].map((key) => noticeChange(core, { bucket: bucket.name, key, versionId: object["version-id"] })),
+    [...spellings].map(async (key) => {
+      await core.traits.afterWrite({ bucket: bucket.name, key });
+      return noticeChange(core, { bucket: bucket.name, key, versionId: object["version-id"] });
+    }),
   );
   return { marked: marked.includes(true) };
 }
 
-/** Sweeps and backfills on a schedule, and takes S3's word of a changed object as a reason to look at it sooner. */
+/** Sweeps and backfills on a schedule, and takes S3's word of a changed object as a reason to look at it now. */
 export const handler = middy<ScheduledEvent | ObjectEvent, Report>()
   .use(failInWords())
   .handler((event, context) => (event.source === "aws.s3" ? notice(event.detail as ObjectChange) : keepUp(context)));

@@ -2,7 +2,7 @@ import { MAX_INLINE_PAYLOAD_BYTES } from "../core/annotations/payloads.js";
 import { MIN_GRACE_MS } from "../core/core.js";
 import { CORS_ORIGIN, CORS_ORIGIN_FORM } from "../core/http/cors.js";
 import { FORMAT } from "../core/records/model.js";
-import { fieldsByName } from "../core/search/declarations.js";
+import { indexesToAdd } from "../core/search/declarations.js";
 import type { DeploymentInput } from "../stores/aws/deployment.js";
 import type { SidenoteProps } from "./props.js";
 import { matches, type Served } from "./served.js";
@@ -39,7 +39,7 @@ export function deploymentOf(storage: SidenoteStorage, served: Served, props: Si
     buckets: served.settings,
     signedHosts: signedHosts && [...signedHosts],
     corsOrigins: corsOrigins?.length ? [...corsOrigins] : undefined,
-    indexes: [...fieldsByName(props.indexes ?? [])].map(([name, fields]) => ({ name, fields })),
+    indexes: [...indexesToAdd(props.indexes ?? [])].map(([name, fields]) => ({ name, fields })),
     inlinePayloadBytes,
     events: Boolean(events),
     graceMs,

@@ -8,6 +8,7 @@ import type { Served } from "./served.js";
 import type { SidenoteStorage } from "./storage.js";
 
 const EVERY = Duration.minutes(15);
+const OBJECT_EVENTS = ["Object Created", "Object Deleted", "Object Tags Added", "Object Tags Deleted"];
 
 /** Sweeps and backfills on a schedule, and hears of changed objects from the buckets that tell. */
 export class Maintenance extends HandlerFunction {
@@ -30,7 +31,7 @@ export class Maintenance extends HandlerFunction {
     new Rule(this, "Schedule", { schedule: Schedule.rate(EVERY), targets });
     if (served.sendingEvents.length > 0) {
       const detail = { bucket: { name: served.sendingEvents.map(({ bucketName }) => bucketName) } };
-      const eventPattern = { source: ["aws.s3"], detailType: ["Object Created", "Object Deleted"], detail };
+      const eventPattern = { source: ["aws.s3"], detailType: OBJECT_EVENTS, detail };
       new Rule(this, "ObjectEvents", { eventPattern, targets });
     }
 

@@ -15,7 +15,7 @@ interface S3Rights {
 /** Without the right to list, S3 answers 403 for what is missing, and that is no proof that it has gone. */
 const DESCRIBE: S3Rights = {
   bucket: ["s3:ListBucket", "s3:ListBucketVersions", "s3:GetBucketRequestPayment"],
-  objects: ["s3:GetObject", "s3:GetObjectVersion"],
+  objects: ["s3:GetObject", "s3:GetObjectVersion", "s3:GetObjectTagging"],
 };
 
 const READ: S3Rights = {
@@ -24,7 +24,6 @@ const READ: S3Rights = {
     ...DESCRIBE.objects,
     "s3:GetObjectAttributes",
     "s3:GetObjectVersionAttributes",
-    "s3:GetObjectTagging",
     "s3:GetObjectVersionTagging",
     // Without these two S3 leaves the lock out of its answer, and a locked object would pass for an unlocked one.
     "s3:GetObjectRetention",

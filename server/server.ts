@@ -6,9 +6,10 @@ import { isLoopback } from "../core/common/loopback.js";
 import { type Core, type CoreOptions, createCore } from "../core/core.js";
 import type { S3Error } from "../core/http/errors.js";
 import { ownRequest } from "../core/objects/origin.js";
-import { fieldsByName } from "../core/search/declarations.js";
+import { indexesToAdd } from "../core/search/declarations.js";
 import { createService, type RequestLog } from "../core/service.js";
 import { recordOrigins } from "../core/upkeep/last-origin.js";
+import { reindex } from "../core/upkeep/reindex.js";
 import { sweep } from "../core/upkeep/sweep.js";
 import { createFront, type Front, type FrontOptions } from "./http-front.js";
 import { isDefaultKey, localKeys } from "./local-keys.js";
@@ -17,7 +18,7 @@ import { openStores, type StoreOptions, type Stores } from "./stores.js";
 const DRAIN_TIMEOUT_MS = 30_000;
 const FIRST_SWEEP_AFTER_MS = 2000;
 const WAIT_FOR_ORIGIN_MS = 3000;
-const SWEEP_EVERY_MS = 15 * 60_000;
+const UPKEEP_EVERY_MS = 15 * 60_000;
 
 export interface ServerOptions extends StoreOptions, FrontOptions, Omit<CoreOptions, "events"> {
   host: string;
@@ -44,7 +45,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     isLoopback(host) && origin === undefined && table === undefined,
   );
   // A declaration that is not valid is refused before a data folder is made.
-  fieldsByName(options.indexes ?? []);
+  indexesToAdd(options.indexes ?? []);
 
   const stores = await openStores(options);
   try {
@@ -77,10 +78,10 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
     }
 
     const stopping = new AbortController();
-    const sweeping = sweepUntil(stopping.signal, core, stores);
+    const upkeep = keepUp(stopping.signal, core, stores, (bucket) => !bucketAccess(bucket));
     const stop = async (): Promise<void> => {
       stopping.abort();
-      await Promise.all([front.drain(DRAIN_TIMEOUT_MS), sweeping]);
+      await Promise.all([front.drain(DRAIN_TIMEOUT_MS), upkeep]);
       stores.close();
     };
     return { url, ownKey: own, stop };
@@ -139,15 +140,26 @@ function urlOf({ host, tls }: ServerOptions, port: number): string {
   return `${tls ? "https" : "http"}://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }
 
-async function sweepUntil(signal: AbortSignal, core: Core, stores: Stores): Promise<void> {
+/** The sweep and the backfill run side by side, so that neither waits for a long pass of the other. */
+async function keepUp(
+  signal: AbortSignal,
+  core: Core,
+  stores: Stores,
+  skips: (bucket: string) => boolean,
+): Promise<void> {
+  const shouldStop = (): boolean => signal.aborted;
   const pause = (ms: number): Promise<boolean> => sleep(ms, true, { signal }).catch(() => false);
-  for (let wait = FIRST_SWEEP_AFTER_MS; await pause(wait); wait = SWEEP_EVERY_MS) {
-    try {
-      await sweep(core, { shouldStop: () => signal.aborted });
+  const repeat = async (job: string, firstAfterMs: number, run: () => Promise<unknown>): Promise<void> => {
+    for (let wait = firstAfterMs; await pause(wait); wait = UPKEEP_EVERY_MS) {
+      await run().catch((error: unknown) => core.warn(`The ${job} stopped, and will go on later.`, error));
+    }
+  };
+  await Promise.all([
+    repeat("backfill", 0, () => reindex(core, { onlyIfIncomplete: true, shouldStop, skips })),
+    repeat("sweep", FIRST_SWEEP_AFTER_MS, async () => {
+      await sweep(core, { shouldStop });
       const paths = await stores.sweepFiles(core.graceMs);
       if (paths.length > 0) core.logDestruction({ what: "files", paths });
-    } catch (error) {
-      core.warn("The sweep stopped, and will go on later.", error);
-    }
-  }
+    }),
+  ]);
 }

@@ -18,7 +18,7 @@ export async function stackService(name: string, options: StackOptions, signal: 
   const serviceOf = async (deployment: Deployment): Promise<HttpHandler> => {
     const [core, access] = [coreOf(deployment, options), accessOf(deployment)];
     // So that a missing right shows now, and not at the first request.
-    await Promise.all([core.identity(), readSecret(deployment.keysSecret)]);
+    await Promise.all([core.identity(), core.indexes.register(), readSecret(deployment.keysSecret)]);
     return createService(core, {
       ...access,
       signedHosts: [...access.signedHosts, ...options.signedHosts],

@@ -7,7 +7,7 @@ import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
 import { EXIT, Failure } from "../failure.js";
 import { readPayload } from "../payload.js";
 import { emit, emitJson, emitLine, openOutput } from "../streams.js";
-import { printable } from "../terminal.js";
+import { printable, tell } from "../terminal.js";
 
 interface Flags extends EndpointFlags {
   versionId?: string;
@@ -90,6 +90,7 @@ async function put(address: Address, name: string, file: string | undefined, fla
   const payload = text === undefined ? await readPayload(file) : Buffer.from(text);
   await withObject(address, flags, async (object) => {
     const stored = await object.put(name, payload, { ifMatch, ifNoneMatch: ifAbsent ? "*" : undefined });
+    if (stored.unreadable) tell(`It is stored, but find cannot read its fields. ${stored.unreadable}`);
     if (json) await emitJson(asJson(address, { name, size: payload.length, ...stored }));
     else await emitLine(`Put ${name} on ${formatAddress(address)} (ETag ${bare(stored.etag)})`);
   });

@@ -1,54 +1,145 @@
-import type { Command } from "commander";
-import type { FindMatch } from "../../client/index.js";
+import { type Command, Option } from "commander";
+import type { FindMatch, FindProgress, ObjectMatch, ObjectQuery, SidenoteClient } from "../../client/index.js";
+import { stringifyExactJson } from "../../core/common/exact-json.js";
 import { type Address, formatAddress, prefixAddress } from "../address.js";
-import { examples, wholeNumber } from "../arguments.js";
+import { examples, notEmpty, repeatable, wholeNumber } from "../arguments.js";
 import { withConnection } from "../connection.js";
 import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
-import { emitJson, emitLine } from "../streams.js";
-import { tell } from "../terminal.js";
+import { EXIT, Failure } from "../failure.js";
+import { emitLine } from "../streams.js";
+import { counted, progress, tell } from "../terminal.js";
 
 const PAGE_SIZE = 500;
 
 interface Flags extends EndpointFlags {
   where?: string;
+  select?: string[];
+  count?: boolean;
+  groupBy?: string;
   limit?: number;
   json?: boolean;
 }
 
+interface Run {
+  sidenote: SidenoteClient;
+  query: ObjectQuery;
+  onProgress(progress: FindProgress): void;
+  print(line: string): Promise<void>;
+}
+
 export function addFind(program: Command): void {
+  const counting = (flags: string, description: string): Option =>
+    new Option(flags, description).conflicts(["select", "limit"]);
   const command = program
     .command("find")
-    .description("find the objects whose annotation matches")
+    .description("find objects by their annotations, tags and metadata")
     .argument("<address>", "where to look: s3://bucket or s3://bucket/prefix", prefixAddress)
-    .argument("<name>", "an annotation name that the endpoint indexes")
-    .option("--where <clauses>", "field op literal, joined by AND; op is = < <= > or >=")
+    .argument("[name]", "only objects that have this annotation; a bare field is then its")
+    .option("--where <query>", "a condition as in SQL, on NAME:field, has(NAME), text(NAME), s3.tags:KEY and more")
+    .option(
+      "--select <items>",
+      "show these too: NAME, *, NAME:field, s3.tags, s3.metadata, s3.object",
+      repeatable(notEmpty),
+    )
+    .addOption(counting("--count", "print only how many objects match"))
+    .addOption(counting("--group-by <field>", "print how many match for each value of this field").argParser(notEmpty))
     .option("--limit <number>", "stop after this many matches", wholeNumber(1, 1_000_000_000))
-    .option("--json", "print JSON, one line for each match");
+    .option("--json", "print JSON, one line for each match or group");
   withEndpointOptions(command)
     .addHelpText(
       "after",
       examples(
-        `sidenote find s3://demo ml.label --where "label = 'cat' AND score >= 0.9"`,
-        "sidenote find s3://demo/2026/ ml.label --limit 10 --json",
+        `sidenote find s3://demo ml.label --where "label IN ('cat', 'dog') AND score >= 0.9"`,
+        `sidenote find s3://demo --where "s3.tags:stage = 'raw' AND NOT has(review)" --select ml.label:label`,
+        "sidenote find s3://demo/2026/ ml.label --group-by label",
       ),
     )
     .action(find);
 }
 
-function find({ bucket, key }: Address, name: string, flags: Flags): Promise<void> {
-  const { where, limit = Infinity, json } = flags;
+function find({ bucket, key }: Address, name: string | undefined, flags: Flags): Promise<void> {
+  const { where, groupBy } = flags;
+  if (name === undefined && groupBy?.includes(":") === false) {
+    throw new Failure(
+      `--group-by ${groupBy} needs an annotation. Give its name, or write NAME:${groupBy}.`,
+      EXIT.usage,
+    );
+  }
+  const line = progress();
+  let latest: FindProgress | undefined;
+  const onProgress = (now: FindProgress): void => {
+    if (!latest) suggestIndexes(now);
+    latest = now;
+    line.show(`Looked at ${counted(now.examined, "object")}`);
+  };
+  const print = (text: string): Promise<void> => {
+    line.clear();
+    return emitLine(text);
+  };
   return withConnection(flags, async ({ sidenote }) => {
-    let count = 0;
-    const query = { bucket, name, where, keyPrefix: key || undefined, pageSize: Math.min(limit, PAGE_SIZE) };
-    for await (const match of sidenote.find(query)) {
-      await (json ? emitJson({ ...match, versionId: match.versionId ?? null }) : emitLine(row(match)));
-      if (++count === limit) return;
+    const run = {
+      sidenote,
+      query: { bucket, name, where, keyPrefix: key || undefined, scan: true },
+      onProgress,
+      print,
+    };
+    try {
+      await (flags.count || groupBy !== undefined ? printCounts(run, flags) : printMatches(run, flags));
+    } finally {
+      line.clear();
+      if (latest) tellOfSkipped(latest);
     }
-    if (count === 0 && process.stderr.isTTY) tell("Nothing matches.");
   });
 }
 
-function row(match: FindMatch): string {
-  const fields = Object.entries(match.fields).map(([field, value]) => `${field}=${JSON.stringify(value)}`);
-  return [formatAddress(match), ...fields].join("  ");
+async function printMatches({ sidenote, query, onProgress, print }: Run, flags: Flags): Promise<void> {
+  const { select, limit = Infinity, json } = flags;
+  let count = 0;
+  for await (const match of sidenote.find({ ...query, select, pageSize: Math.min(limit, PAGE_SIZE) }, { onProgress })) {
+    await print(json ? stringifyExactJson({ ...match, versionId: match.versionId ?? null }) : row(match));
+    if (++count === limit) return;
+  }
+  if (count === 0 && process.stderr.isTTY) tell("Nothing matches.");
+}
+
+async function printCounts({ sidenote, query, onProgress, print }: Run, { groupBy, json }: Flags): Promise<void> {
+  const { total, groups } = await sidenote.count({ ...query, groupBy }, { onProgress });
+  if (groupBy === undefined) return print(json ? JSON.stringify({ count: total }) : `${total}`);
+  for (const { value, count } of groups) {
+    await print(
+      json
+        ? stringifyExactJson({ value, count })
+        : `${`${count}`.padStart(`${total}`.length)}  ${stringifyExactJson(value)}`,
+    );
+  }
+}
+
+function row(match: ObjectMatch & Partial<FindMatch>): string {
+  const { fields = {}, values = {}, annotations = [], tags, metadata, object } = match;
+  const shown = [
+    ...Object.entries(fields),
+    ...Object.entries(values).flatMap(([field, all]) =>
+      all.length > 0 ? [[field, all.length > 1 ? all : all[0]]] : [],
+    ),
+    ...annotations.map(({ name, payload }) => [name, payload]),
+    ...Object.entries({ "s3.tags": tags, "s3.metadata": metadata, "s3.object": object }).filter(([, each]) => each),
+  ];
+  return [formatAddress(match), ...shown.map(([label, value]) => `${label}=${stringifyExactJson(value)}`)].join("  ");
+}
+
+const forShell = (text: string): string => (/^[\w.,:@-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
+
+function suggestIndexes({ plan: { type, suggested } }: FindProgress): void {
+  if (suggested.length === 0) return;
+  const flags = suggested.map((index) => `--index ${forShell(index)}`).join(" ");
+  tell(
+    `This looks at every object${type === "scan" ? "" : " that has the annotation"}. To make it fast, serve with ${flags}`,
+  );
+}
+
+function tellOfSkipped({ denied, unreadable }: FindProgress): void {
+  if (unreadable > 0) tell(`${counted(unreadable, "object")} had a payload that is not JSON, and so has no fields.`);
+  if (denied === 0) return;
+  tell(`Skipped ${counted(denied, "object")} that the origin would not show.`);
+  process.exitCode = EXIT.partial;
 }

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
 import { type Core, createCore } from "../../core/core.js";
-import { storedIndexes } from "../../core/search/indexes.js";
+import { type IndexDeclaration, parseDeclaration } from "../../core/search/declarations.js";
 import { type CheckReport, check } from "../../core/upkeep/check.js";
 import { SHARED_PAYLOADS, takeOver } from "../../core/upkeep/ownership.js";
 import type { Problem } from "../../core/upkeep/problems.js";
 import { reindex } from "../../core/upkeep/reindex.js";
-import { examples } from "../arguments.js";
+import { examples, notEmpty, repeatable } from "../arguments.js";
 import { EXIT } from "../failure.js";
 import { coreOptionsOf, type StoreFlags, withStoreOptions } from "../store-options.js";
 import { emitJson, emitLine, unlessOutputClosed } from "../streams.js";
@@ -14,6 +14,8 @@ import { counted, progress, tell } from "../terminal.js";
 interface Flags extends StoreFlags {
   takeOver?: boolean;
   repair?: boolean;
+  drop?: IndexDeclaration[];
+  bucket?: string[];
   json?: boolean;
 }
 
@@ -29,10 +31,27 @@ export function addUpkeep(program: Command): void {
     .action((flags: Flags) => withCore(flags, runCheck));
 
   withStoreOptions(program.command("reindex"))
-    .description("index the annotations that were written before their name was declared")
+    .description("bring the indexes up to date, with tags and metadata that were written past Sidenote")
+    .option(
+      "--drop <name[:fields]>",
+      "remove an index, or some of its fields (repeatable)",
+      repeatable(parseDeclaration),
+    )
+    .option(
+      "--bucket <name>",
+      "read the tags and metadata of this bucket, not of all (repeatable)",
+      repeatable(notEmpty),
+    )
     .option("--json", "print the report as JSON")
-    .addHelpText("after", "\nIt works on what the server declared. If it is stopped, the next run goes on.")
-    .addHelpText("after", examples("sidenote reindex --data .sidenote", `sidenote reindex ${ON_AWS}`))
+    .addHelpText("after", "\nIt works on what the store has declared. If it is stopped, the next run goes on.")
+    .addHelpText(
+      "after",
+      examples(
+        "sidenote reindex --data .sidenote",
+        "sidenote reindex --drop ml.label:score",
+        `sidenote reindex ${ON_AWS}`,
+      ),
+    )
     .action((flags: Flags) => withCore(flags, runReindex));
 }
 
@@ -48,7 +67,7 @@ async function withCore(flags: Flags, run: (core: Core, flags: Flags) => Promise
   const { openExistingStores } = await import("../../server/stores.js");
   const stores = await openExistingStores(flags);
   try {
-    await run(createCore(stores, { indexes: await storedIndexes(stores.records), ...coreOptionsOf(flags) }), flags);
+    await run(createCore(stores, coreOptionsOf(flags)), flags);
   } finally {
     stores.close();
   }
@@ -92,11 +111,15 @@ function summaryOf(report: CheckReport, problems: number): string[] {
     inTrash > 0 &&
       "Those in the trash go after the grace period. See sidenote trash s3://BUCKET, and sidenote restore s3://BUCKET.",
     unconfirmed > 0 && "The origin did not say whether the unconfirmed are live. Check --origin and its credentials.",
+    report.unreadable > 0 &&
+      `Find cannot read the fields of ${counted(report.unreadable, "annotation")}${report.unreadable > report.unreadableExamples.length ? ", among them" : ""}:`,
+    ...report.unreadableExamples.map(({ bucket, key, name, reason }) => `  s3://${bucket}/${key}, ${name}. ${reason}`),
     report.sharesPayloads && SHARED_PAYLOADS,
   ].filter((line) => line !== false);
 }
 
-async function runReindex(core: Core, { json }: Flags): Promise<void> {
+async function runReindex(core: Core, { json, drop, bucket, payloadBucket }: Flags): Promise<void> {
+  if (drop) await core.indexes.drop(drop);
   let interrupted = false;
   for (const signal of ["SIGINT", "SIGTERM"]) {
     process.once(signal, () => {
@@ -106,6 +129,8 @@ async function runReindex(core: Core, { json }: Flags): Promise<void> {
   const line = progress();
   const report = await reindex(core, {
     shouldStop: () => interrupted,
+    buckets: bucket,
+    skips: (name) => name === payloadBucket,
     onProgress: ({ objects }) => line.show(`Read ${counted(objects, "object")}`),
   }).finally(line.clear);
 

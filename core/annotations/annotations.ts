@@ -87,14 +87,14 @@ export class Annotations {
         stored = await this.payloads.save(slot.objectId, name, payload, parent.encryption);
       }
       const annotation = stored;
-      let parentChanged = false;
+      let written: AnnotationSet | undefined;
 
       await this.backends.records.update(
         slot,
         [name],
         (state) => {
           const set = this.setToWrite(found, state.set);
-          parentChanged = set === undefined;
+          written = set;
           if (!set) return undefined;
           const before = set === state.set ? state.annotations.get(name) : undefined;
           // An earlier try was committed, and its answer lost.
@@ -111,7 +111,9 @@ export class Annotations {
         },
         stateOf(found),
       );
-      if (!parentChanged) return { parent, annotation };
+      if (!written) continue;
+      await this.payloads.updateFields(written, annotation);
+      return { parent, annotation };
     }
     throw keepsChanging();
   }

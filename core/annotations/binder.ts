@@ -89,11 +89,8 @@ export class Binder {
     return Object.assign(binding, { value: found && (found.id === setId ? earlyValue : await read?.(found)) });
   }
 
-  /**
-   * Binds the current object, and returns it if `setId` is still its set. A find asks this once of many objects, so
-   * nothing is remembered.
-   */
-  async bindIfStill(object: ObjectRef, payerAndOwner: PayerAndOwner, setId: string): Promise<Parent | undefined> {
+  /** Binds the current object for a find, which asks once about each of many, so nothing is remembered. */
+  async bindInPassing(object: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Pick<Binding, "parent" | "set">> {
     const { origin, records } = this.backends;
     const objectId = objectIdOf(object);
     const [parent, unversioned] = await Promise.all([
@@ -101,14 +98,13 @@ export class Binder {
       records.getSet({ objectId, version: NULL_VERSION }),
     ]);
     const set = versionOf(parent) === NULL_VERSION ? unversioned : await records.getSet(slotOf(parent));
-    if (set && isReady(set, parent)) return set.id === setId ? parent : undefined;
-    // Only an unfinished copy could still give this object a set. Without one, the index entry is simply stale.
+    if (set && isReady(set, parent)) return { parent, set };
+    // Only an unfinished copy could still give this object a set.
     if (!this.owns(parent, set) && (await records.pendingCopies(objectId)).length === 0) {
       const now = await records.getSet(slotOf(parent));
-      if (now?.revision === set?.revision) return undefined;
+      if (now?.revision === set?.revision) return { parent };
     }
-    const binding = await this.bindCarefully(object, payerAndOwner, versionOf(parent));
-    return binding.set?.id === setId ? binding.parent : undefined;
+    return this.bindCarefully(object, payerAndOwner, versionOf(parent));
   }
 
   private async look(slot: Slot, expectsSet: boolean): Promise<{ set?: AnnotationSet; pending?: PendingCopy[] }> {

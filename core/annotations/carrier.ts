@@ -64,7 +64,7 @@ export class Carrier {
   /** False if the carry has been ended by someone else. */
   private async carryBatch(job: Job, batch: Annotation[]): Promise<boolean> {
     const copies = (await pMap(batch, (source) => this.duplicate(job, source))).filter((copy) => copy !== undefined);
-    // An indexed record brings up to 22 more actions to its transaction.
+    // An indexed record brings up to 88 more actions to its transaction.
     const indexed = copies.filter(({ source, copy }) => source.fields || copy.fields);
     const plain = copies.filter((pair) => !indexed.includes(pair));
 
@@ -94,6 +94,7 @@ export class Carrier {
         seen,
       );
       job.set = change?.set ?? job.set;
+      for (const { after } of change?.writes ?? []) if (after) await this.payloads.updateFields(job.set, after);
     }
     return (await this.records.getSet(job.set))?.revision === job.set.revision;
   }

@@ -1,9 +1,10 @@
 import { hash } from "node:crypto";
+import { isDeepStrictEqual } from "node:util";
 import { newId } from "../common/ids.js";
 import type { Digests } from "../http/body.js";
 import { S3Error } from "../http/errors.js";
 import type { Encryption } from "../objects/origin.js";
-import type { Annotation, Fields, SetAddress } from "../records/model.js";
+import type { Annotation, Fields, SetAddress, Slot } from "../records/model.js";
 import type { Backends } from "../records/ports.js";
 import type { StoreIdentity } from "../records/settings.js";
 
@@ -11,8 +12,13 @@ export const MAX_INLINE_PAYLOAD_BYTES = 16 * 1024;
 
 export type Payload = Digests & { bytes: Buffer };
 
-/** The values to index for a payload, or undefined if its name is not searchable. */
-export type FieldReader = (name: string, payload: Buffer) => Promise<Fields | undefined>;
+/** What the declared indexes ask of a record. */
+export interface Indexing {
+  /** The values to keep of a payload, or undefined if its name is not declared. */
+  fieldsOf(name: string, payload: Buffer): Promise<Fields | undefined>;
+  /** Whether the record is known to keep just what is declared now. */
+  isUpToDate(annotation: Annotation): Promise<boolean>;
+}
 
 export interface Loaded {
   annotation: Annotation;
@@ -44,7 +50,7 @@ export class Payloads {
   constructor(
     private readonly backends: Backends,
     private readonly identity: () => Promise<StoreIdentity>,
-    private readonly fieldsOf: FieldReader,
+    private readonly indexing: Indexing,
     private readonly inlinePayloadBytes: number,
   ) {}
 
@@ -52,14 +58,42 @@ export class Payloads {
   async save(objectId: string, name: string, payload: Payload, encryption: Encryption): Promise<Annotation> {
     const { bytes, md5: etag, checksum } = payload;
     this.backends.payloadStore.requireSupport(encryption);
-    const [{ id }, fields] = await Promise.all([this.identity(), this.fieldsOf(name, bytes)]);
+    const { id } = await this.identity();
     const revision = newId();
     // Content under a KMS key lives only where that key guards it.
     const inline = bytes.length <= this.inlinePayloadBytes && encryption.algorithm === "AES256";
     const key = `${payloadPrefix(id)}${objectId}/${revision}`;
     const [size, lastModified] = [bytes.length, Date.now()];
-    if (!inline) await this.backends.payloadStore.put(key, payload, encryption);
+    const [fields] = await Promise.all([
+      this.indexing.fieldsOf(name, bytes),
+      inline || this.backends.payloadStore.put(key, payload, encryption),
+    ]);
     return { name, revision, size, etag, checksum, encryption, lastModified, payload: inline ? bytes : key, fields };
+  }
+
+  /**
+   * Rewrites a record whose fields are not those that are declared, and says whether it did. A backfill calls this, and
+   * so does every writer after its commit, since the declarations may have changed under it.
+   */
+  async updateFields(set: Slot & SetAddress, seen: Annotation): Promise<boolean> {
+    const { records } = this.backends;
+    let hasRewritten = false;
+    for (let record: Annotation | undefined = seen; record && !(await this.indexing.isUpToDate(record)); ) {
+      const loaded = await this.load(set, record);
+      if (!loaded) break;
+      const before = loaded.annotation;
+      const after = { ...before, fields: await this.indexing.fieldsOf(before.name, loaded.bytes), revision: newId() };
+      if (isDeepStrictEqual(before.fields, after.fields)) break;
+      // A write that comes first has seen to its own fields.
+      const change = await records.update(set, [before.name], (state) =>
+        state.set?.id === set.id && state.annotations.get(before.name)?.revision === before.revision
+          ? { set: state.set, writes: [{ before, after }] }
+          : undefined,
+      );
+      hasRewritten ||= change !== undefined;
+      record = change && after;
+    }
+    return hasRewritten;
   }
 
   /** The payload with its record. If the record was replaced and swept meanwhile, that is a newer one, or none. */

@@ -79,6 +79,11 @@ export class TagKeeper {
     return xmlResponse("Tagging", tagsToXml(set?.tags ?? []), { "x-amz-version-id": parent.versionId });
   }
 
+  async valuesOf(target: TagTarget): Promise<Record<string, string>> {
+    const tags = (await this.own(target)) ?? tagsIn(await this.get(target));
+    return Object.fromEntries(tags.map(({ key, value }) => [key, value]));
+  }
+
   /** Replaces the object's tags, or with undefined deletes them. With `etag`, only if it is still that object. */
   async put(target: TagTarget, tags: Tag[] | undefined, cause: Cause, etag?: string): Promise<HttpResponse> {
     const { bucket } = target.object;

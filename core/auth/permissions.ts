@@ -63,6 +63,11 @@ export class Permissions {
     return this.covering(action, { bucket, key }).map((grant) => grant.namePrefix ?? "");
   }
 
+  /** The keys on which the action may touch this annotation name, as prefixes. */
+  keyPrefixes(action: Action, { bucket, name }: Resource): string[] {
+    return this.covering(action, { bucket, name }).map((grant) => grant.keyPrefix ?? "");
+  }
+
   private refusal(action: Action, resource: Resource): string | undefined {
     if (this.mayLeave("", resource))
       return "The key's .. segments lead out of the bucket, and the origin may follow them.";

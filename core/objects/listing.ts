@@ -1,29 +1,63 @@
+import { compareUtf8 } from "../common/encoding.js";
+import { unquoted } from "../http/message.js";
 import { percentDecode } from "../http/target.js";
-import { type Origin, ownRequest, type PayerAndOwner, payerAndOwnerHeaders } from "./origin.js";
+import type { XmlNode } from "../http/xml-reader.js";
+import { type Origin, ownRequest, type Parent, type PayerAndOwner, payerAndOwnerHeaders } from "./origin.js";
 import { answerXml } from "./results.js";
 
-/** One page of the keys of a bucket's current objects, in order. */
-export async function listKeys(
+export type Listed = Pick<Parent, "etag" | "size" | "lastModified">;
+
+/** A folder has only a key. */
+interface ListingItem {
+  key: string;
+  listed?: Listed;
+}
+
+interface ListingRange {
+  bucket: string;
+  prefix: string;
+  delimiter?: string;
+  after?: string;
+  limit: number;
+}
+
+/** One page of a bucket's current objects, and with a delimiter its folders, in order. */
+export async function listObjects(
   origin: Origin,
-  { bucket, prefix, after, limit }: { bucket: string; prefix: string; after?: string; limit: number },
+  { bucket, prefix, delimiter, after, limit }: ListingRange,
   payerAndOwner: PayerAndOwner,
-): Promise<{ keys: string[]; hasMore: boolean }> {
+): Promise<{ items: ListingItem[]; hasMore: boolean }> {
   // XML cannot carry every key, so they are asked for URL-encoded. Not every store obliges.
-  const asked = { "list-type": "2", "encoding-type": "url", prefix, "max-keys": `${limit}`, "start-after": after };
+  const asked = { "list-type": "2", "encoding-type": "url", prefix, delimiter, "max-keys": `${limit}` };
   for (let token: string | undefined; ; ) {
-    const parameters = { ...asked, "continuation-token": token };
+    const parameters = { ...asked, "start-after": token ? undefined : after, "continuation-token": token };
     const request = ownRequest("ListObjectsV2", { bucket, key: "" }, payerAndOwnerHeaders(payerAndOwner), parameters);
     const page = answerXml(await origin.answer(request));
-    const isEncoded = page.optional("EncodingType")?.text === "url";
-    const keys = page.all("Contents").map((node) => {
-      const key = node.required("Key").text;
-      return isEncoded ? percentDecode(Buffer.from(key.replaceAll("+", " ")).toString("latin1")) : key;
-    });
+    // The keys within a folder come after it, so a listing that goes on from a folder may name it again.
+    const items = itemsIn(page).filter(({ key }) => key !== after);
     const hasMore = page.optional("IsTruncated")?.text === "true";
-    if (keys.length > 0 || !hasMore) return { keys, hasMore };
+    if (items.length > 0 || !hasMore) return { items, hasMore };
     // Among many delete markers S3 may give a page with no key to go on from.
     token = page.required("NextContinuationToken").text;
   }
+}
+
+function itemsIn(page: XmlNode): ListingItem[] {
+  const isEncoded = page.optional("EncodingType")?.text === "url";
+  const decoded = ({ text }: XmlNode): string =>
+    isEncoded ? percentDecode(Buffer.from(text.replaceAll("+", " ")).toString("latin1")) : text;
+  const objects = page.all("Contents").map((node) => ({
+    key: decoded(node.required("Key")),
+    listed: {
+      etag: unquoted(node.optional("ETag")?.text ?? ""),
+      size: Number(node.optional("Size")?.text ?? 0),
+      lastModified: Date.parse(node.optional("LastModified")?.text ?? "") || 0,
+    },
+  }));
+  const folders = page.all("CommonPrefixes").map((node) => ({ key: decoded(node.required("Prefix")) }));
+  return folders.length === 0
+    ? objects
+    : [...objects, ...folders].sort((left, right) => compareUtf8(left.key, right.key));
 }
 
 export async function listBucketNames(origin: Origin): Promise<string[]> {

@@ -50,6 +50,11 @@ function metadataEntries(headers: Headers): [name: string, text: string][] {
     .map((name) => [name, decodeWords(headers[name] ?? "")]);
 }
 
+/** User metadata as text, by its keys. */
+export function userMetadata(headers: Headers): Record<string, string> {
+  return Object.fromEntries(metadataEntries(headers).map(([name, text]) => [name.slice(METADATA_PREFIX.length), text]));
+}
+
 /** `aws-chunked` is how a body travelled, not what it is. Some stores keep it all the same. */
 function withoutFraming(contentEncoding: string | undefined): string | undefined {
   const codings = contentEncoding?.split(",").filter((name) => name.trim().toLowerCase() !== "aws-chunked");

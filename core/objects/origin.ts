@@ -39,6 +39,8 @@ export interface Parent {
   retention?: Retention;
   legalHold: boolean;
   requestCharged: boolean;
+  /** `content-type` and the `x-amz-meta-` headers are among these. */
+  metadata: Headers;
 }
 
 /** The caller's Requester Pays and expected-owner headers, which the origin checks. */
@@ -47,7 +49,7 @@ export interface PayerAndOwner {
   expectedOwner?: string;
 }
 
-export type ObjectOperation = Exclude<OperationName, `${string}${"Annotation" | "Annotations" | "Trash"}`>;
+export type ObjectOperation = Exclude<OperationName, `${string}${"Annotation" | "Annotations" | "Trash" | "Indexes"}`>;
 
 /** An allow-listed object call, authorised and validated, in S3's own terms. */
 export interface OriginRequest {
@@ -153,6 +155,8 @@ export function etagIsMd5({ etag, encryption }: Parent): boolean {
   return encryption.algorithm === "AES256" && /^[0-9a-f]{32}$/i.test(etag);
 }
 
-export function mustAgreeToPay(): S3Error {
-  return new S3Error("AccessDenied", { message: "The bucket is Requester Pays: send x-amz-request-payer: requester." });
+export class MustAgreeToPay extends S3Error {
+  constructor() {
+    super("AccessDenied", { message: "The bucket is Requester Pays: send x-amz-request-payer: requester." });
+  }
 }

@@ -7,8 +7,9 @@ import type { ObjectRef } from "../http/target.js";
 import { forOrigin } from "../objects/forwarding.js";
 import type { S3Request } from "../routing/request.js";
 
-export function jsonResponse(answer: object): HttpResponse {
-  return { status: 200, headers: { "content-type": "application/json" }, body: Buffer.from(JSON.stringify(answer)) };
+export function jsonResponse(answer: object | string): HttpResponse {
+  const json = typeof answer === "string" ? answer : JSON.stringify(answer);
+  return { status: 200, headers: { "content-type": "application/json" }, body: Buffer.from(json) };
 }
 
 /** So that a misspelt bucket does not pass for one that has nothing to show. */

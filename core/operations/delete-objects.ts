@@ -46,7 +46,7 @@ export const deleteObjects: Operation = async (request, core) => {
 
 async function deleteEntries(
   request: S3Request,
-  { origin, lifecycle }: Core,
+  { origin, lifecycle, traits }: Core,
   allowed: Entry[],
   refusals: XmlContent[],
   quiet: boolean,
@@ -61,6 +61,7 @@ async function deleteEntries(
   await pMap(atRisk, (each) => lifecycle.afterDelete(each), {
     concurrency: KEYS_AT_ONCE,
   });
+  await pMap(allowed, ({ object }) => traits.afterDelete(object), { concurrency: KEYS_AT_ONCE });
   // Not every store knows how to be quiet.
   if (refusals.length === 0 && !quiet) return response;
   const result = answerXml(response);

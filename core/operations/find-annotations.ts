@@ -1,83 +1,121 @@
 import type { Core } from "../core.js";
-import { invalidArgument } from "../http/errors.js";
-import { isoDate, quoted } from "../http/message.js";
-import { integerParameter } from "../http/target.js";
+import type { HttpResponse } from "../http/message.js";
 import { payerAndOwnerOf } from "../objects/forwarding.js";
 import type { S3Request } from "../routing/request.js";
-import { type Match, searchPage } from "../search/search.js";
+import { Access, actionsToSelectAll, needsOf, TO_SCAN } from "../search/access.js";
+import { type Choice, chooseIndexes, markOfIndex, needsScan } from "../search/choice.js";
+import { Examiner } from "../search/examiner.js";
+import { type Declared, declaredIn } from "../search/index-states.js";
+import { rangesOf, spellIndexes } from "../search/plan.js";
+import { Presenter, type Viewer } from "../search/presenter.js";
+import { parseQuery, type Query } from "../search/query.js";
+import { type SearchPage, searchPage } from "../search/search.js";
+import { type Cursor, indexSource, scanSource } from "../search/sources.js";
 import { openPosition, sealPosition } from "../search/tokens.js";
-import { type Clause, parseWhere } from "../search/where.js";
-import { jsonResponse, requireBucket } from "./bucket-request.js";
+import { jsonResponse, namesAllowed, requireBucket } from "./bucket-request.js";
+import { visibleIndexes } from "./list-indexes.js";
 import type { Operation } from "./operation.js";
 
-const DEFAULT_RESULTS = 100;
-const MAX_RESULTS = 1000;
+/** What a token holds. A scan has no indexes. */
+interface Resumption {
+  cursor: Cursor;
+  indexes: string[];
+}
 
 export const findAnnotations: Operation = async (request, core) => {
-  const { query, permissions, action } = request;
+  const { permissions } = request;
   const { bucket } = request.object;
-  const { name, fields } = declaredIndex(request, core);
-  const clauses = clausesOn(fields, query.get("where"));
-  const keyPrefix = query.get("prefix") ?? "";
-  const limit = integerParameter(query, "max-results", 1, MAX_RESULTS) ?? DEFAULT_RESULTS;
-  const token = query.get("continuation-token");
-
+  const query = parseQuery(request.query);
   // Read this before the index. A backfill that ended during our reads may have added entries that we had passed.
-  const [states, { tokenKey }] = await Promise.all([core.indexes.states(), core.identity()]);
-  const tokenScope = JSON.stringify([bucket, name, clauses, keyPrefix]);
-  const { items, next } = await searchPage(core.records, core.binder, {
-    bucket,
-    name,
-    clauses,
-    keyPrefix,
-    limit,
-    after: token === undefined ? undefined : openPosition(tokenKey, tokenScope, token),
-    payerAndOwner: payerAndOwnerOf(request),
-    mayReveal: (key) => permissions.allows(action, { bucket, key, name }),
-  });
-  if (items.length === 0) await requireBucket(request, core);
+  const [states, { tokenKey }] = await Promise.all([core.indexes.statesIn(bucket), core.identity()]);
+  const declared = declaredIn(states);
 
-  const answer = {
-    matches: items.map((match) => present(match, fields)),
-    nextContinuationToken: next === undefined ? undefined : sealPosition(tokenKey, tokenScope, next),
-    incomplete: states.some((state) => state.name === name && state.complete) ? undefined : true,
-  };
-  return jsonResponse(answer);
+  const needs = needsOf(query, declared);
+  const [toFind, toScan] = [
+    new Access(permissions, bucket, needs),
+    new Access(permissions, bucket, [...needs, TO_SCAN]),
+  ];
+  toFind.require();
+  const scope = scopeOf(request, [toFind, toScan]);
+  const token = request.query.get("continuation-token");
+  const resumed: Resumption | undefined =
+    token === undefined ? undefined : JSON.parse(openPosition(tokenKey, scope, token));
+  // A scan may take an index's place only if it would show the caller as much.
+  const canScan = toFind.keyPrefixes(query.keyPrefix).every((prefix) => toScan.allows(prefix));
+  const choice = chooseIndexes(query, states, canScan, resumed?.indexes);
+  if (!choice.bound && !query.mayScan && !query.isListing) {
+    throw needsScan(choice, [...visibleIndexes(request, declared).keys()]);
+  }
+  const access = choice.bound ? toFind : toScan;
+  // Folders are those of the whole prefix, so as in S3 all of it must be granted.
+  access.require(query.delimiter && query.keyPrefix);
+
+  const page = await pageOf(request, core, query, { choice, access, declared, start: resumed?.cursor });
+  if (page.matches.length === 0) await requireBucket(request, core);
+  const next = page.next && JSON.stringify({ cursor: page.next, indexes: choice.used.map(markOfIndex) });
+  return answer(query, choice, page, next && sealPosition(tokenKey, scope, next, page.next?.after?.length ?? 0));
 };
 
-function declaredIndex(
-  { query, permissions, action, object }: S3Request,
-  { indexes }: Core,
-): { name: string; fields: string[] } {
-  const name = query.get("name") ?? "";
-  if (name !== "") permissions.require(action, { bucket: object.bucket, name });
-  const fields = indexes.declared.get(name);
-  if (fields) return { name, fields };
-  const visible = [...indexes.declared.keys()].filter((other) =>
-    permissions.allows(action, { bucket: object.bucket, name: other }),
-  );
-  const remedy =
-    visible.length > 0 ? `Declared: ${visible.join(", ")}.` : "None is: see --index, or the construct's indexes.";
-  throw invalidArgument("name", name, `name must be an annotation name that is declared as searchable. ${remedy}`);
+/** A cursor means something only among the ranges of its own query, which the caller's grants narrow. */
+function scopeOf({ object, query }: S3Request, accesses: Access[]): string {
+  const asked = ["name", "where", "prefix", "delimiter"].map((parameter) => query.get(parameter) || null);
+  const granted = accesses.map((access) => access.keyPrefixes(query.get("prefix") ?? ""));
+  return JSON.stringify([object.bucket, asked, granted]);
 }
 
-function clausesOn(fields: string[], where: string | undefined): Clause[] {
-  const clauses = where === undefined ? [] : parseWhere(where);
-  const stray = clauses.find(({ field }) => !fields.includes(field));
-  if (!stray) return clauses;
-  throw invalidArgument(
-    "where",
-    where,
-    `${stray.field} is not a declared field. Declared: ${fields.join(", ") || "none"}.`,
-  );
+interface Planned {
+  choice: Choice;
+  access: Access;
+  declared: Declared;
+  start: Cursor | undefined;
 }
 
-function present({ entry, parent }: Match, declared: string[]): object {
+function pageOf(request: S3Request, core: Core, query: Query, planned: Planned): Promise<SearchPage> {
+  const { choice, access, declared, start = { part: 0 } } = planned;
+  const { name = "", condition, keyPrefix, delimiter, limit, needsAnnotations } = query;
+  const { bucket } = request.object;
+  const payerAndOwner = payerAndOwnerOf(request);
+  const keyPrefixes = access.keyPrefixes(keyPrefix);
+  const ranges = choice.bound ? rangesOf(choice.bound, bucket, keyPrefixes) : [];
+  const presenter = new Presenter(core, query, declared.get(name) ?? [], viewerOf(request, query));
+  return searchPage({
+    source: choice.bound
+      ? indexSource(core.records, ranges)
+      : scanSource(core.origin, { bucket, keyPrefixes, delimiter }, payerAndOwner),
+    examiner: new Examiner(core, {
+      ...{ bucket, condition, ranges, payerAndOwner, needsAnnotations },
+      present: (facts) => presenter.json(facts),
+    }),
+    start,
+    limit,
+    isDense: query.isListing || choice.bound !== undefined,
+    mayReveal: (key) => key.startsWith(keyPrefix) && access.allows(key),
+  });
+}
+
+function viewerOf(request: S3Request, { selection }: Query): Viewer {
+  const { bucket } = request.object;
   return {
-    key: entry.key,
-    versionId: parent.versionId ?? null,
-    etag: quoted(entry.etag),
-    lastModified: isoDate(entry.lastModified),
-    fields: Object.fromEntries(Object.entries(entry.fields).filter(([field]) => declared.includes(field))),
+    namePrefixes: (key) =>
+      namesAllowed(
+        request,
+        actionsToSelectAll(selection).map((action) => [action, { bucket, key }]),
+      ),
+    mayGetObject: (key) => request.permissions.allows("s3:GetObject", { bucket, key }),
   };
+}
+
+function answer({ delimiter }: Query, choice: Choice, page: SearchPage, token: string | undefined): HttpResponse {
+  const { bound, used, suggested } = choice;
+  const rest = JSON.stringify({
+    folders: delimiter && page.folders,
+    plan: { type: bound ? "index" : "scan", indexes: spellIndexes(used), suggested },
+    examined: page.examined,
+    denied: page.denied || undefined,
+    unreadable: page.unreadable || undefined,
+    incomplete: used.some(({ stage }) => stage === "building") || undefined,
+    nextContinuationToken: token,
+  });
+  // Each match is JSON already, since its size decided where the page ends.
+  return jsonResponse(`{"matches":[${page.matches.join()}],${rest.slice(1)}`);
 }

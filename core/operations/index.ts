@@ -9,6 +9,7 @@ import { findAnnotations } from "./find-annotations.js";
 import { getObject } from "./get-object.js";
 import { getObjectAnnotation } from "./get-object-annotation.js";
 import { listBuckets } from "./list-buckets.js";
+import { listIndexes } from "./list-indexes.js";
 import { listObjectAnnotations } from "./list-object-annotations.js";
 import { listTrash } from "./list-trash.js";
 import { createMultipartUpload, onUpload, uploadPart, uploadPartCopy } from "./multipart.js";
@@ -36,22 +37,32 @@ const getObjectAttributes: Operation = (request, { origin }) => {
   return origin.answer(forOrigin(request, { headers: { [name]: request.headers[name]?.replaceAll(" ", "") } }));
 };
 
+/** For a write of an object or its tags: a find sees it as soon as it is acknowledged. */
+const indexed =
+  (write: Operation): Operation =>
+  async (request, core) => {
+    const response = await write(request, core);
+    await core.traits.afterWrite(request.object);
+    return response;
+  };
+
 export const OPERATIONS: Record<OperationName, Operation> = {
   PutObjectAnnotation: putObjectAnnotation,
   GetObjectAnnotation: getObjectAnnotation,
   ListObjectAnnotations: listObjectAnnotations,
   DeleteObjectAnnotation: deleteObjectAnnotation,
   FindAnnotations: findAnnotations,
+  ListIndexes: listIndexes,
   ListTrash: listTrash,
   PurgeTrash: purgeTrash,
   RestoreAnnotations: restoreAnnotations,
 
-  PutObjectTagging: putObjectTagging,
+  PutObjectTagging: indexed(putObjectTagging),
   GetObjectTagging: getObjectTagging,
-  DeleteObjectTagging: deleteObjectTagging,
+  DeleteObjectTagging: indexed(deleteObjectTagging),
 
-  PutObject: putObject,
-  CopyObject: copyObject,
+  PutObject: indexed(putObject),
+  CopyObject: indexed(copyObject),
   GetObject: getObject,
   HeadObject: getObject,
   GetObjectAttributes: getObjectAttributes,
@@ -61,7 +72,7 @@ export const OPERATIONS: Record<OperationName, Operation> = {
   CreateMultipartUpload: createMultipartUpload,
   UploadPart: uploadPart,
   UploadPartCopy: uploadPartCopy,
-  CompleteMultipartUpload: completeMultipartUpload,
+  CompleteMultipartUpload: indexed(completeMultipartUpload),
   AbortMultipartUpload: onUpload,
   ListParts: onUpload,
   ListMultipartUploads: passOn,

@@ -3,6 +3,7 @@ import { S3Error } from "../http/errors.js";
 import { readXml, type XmlNode } from "../http/xml-reader.js";
 import { xmlDocument } from "../http/xml-writer.js";
 import { bypassesGovernance, bypassHeader, forOrigin } from "../objects/forwarding.js";
+import { vouchForEmptyBucket } from "../upkeep/reindex.js";
 import { causeOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
 
@@ -31,6 +32,7 @@ export function putSetting(root: string, { optional = false } = {}): Operation {
 
 export const createBucket: Operation = async (request, core) => {
   const response = await putSetting("CreateBucketConfiguration", { optional: true })(request, core);
+  await vouchForEmptyBucket(core, request.object.bucket);
   // The origin's may be its own address.
   return { ...response, headers: { ...response.headers, location: `/${request.object.bucket}` } };
 };

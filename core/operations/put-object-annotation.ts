@@ -4,6 +4,7 @@ import { checksumHeaders } from "../http/checksums.js";
 import { S3Error } from "../http/errors.js";
 import { type Headers, quoted } from "../http/message.js";
 import { wellFormed, xmlResponse } from "../http/xml-writer.js";
+import { whyUnreadable } from "../search/kept-fields.js";
 import { parentHeaders, writeTargetOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
 
@@ -29,6 +30,7 @@ export const putObjectAnnotation: Operation = async (request, { annotations }) =
     {
       etag: quoted(annotation.etag),
       "x-amz-server-side-encryption": annotation.encryption.algorithm,
+      "x-sidenote-unreadable": whyUnreadable(annotation, payload.bytes),
       ...parentHeaders(parent),
       ...checksumHeaders(annotation.checksum),
     },

@@ -4,7 +4,7 @@ import { invalidArgument } from "../http/errors.js";
 import { type ObjectRef, splitPath } from "../http/target.js";
 import { bypassesGovernance, payerAndOwnerOf } from "../objects/forwarding.js";
 import { directive } from "../objects/headers.js";
-import { listKeys } from "../objects/listing.js";
+import { listObjects } from "../objects/listing.js";
 import { requireUnlocked } from "../objects/locks.js";
 import type { S3Request } from "../routing/request.js";
 import { openPosition, sealPosition } from "../search/tokens.js";
@@ -36,11 +36,12 @@ export const restoreAnnotations: Operation = async (request, core) => {
   if (token === undefined) await requireWholeTrash(core);
   const payerAndOwner = payerAndOwnerOf(request);
   const range = { bucket, prefix, after: after || undefined, limit: MAX_KEYS };
-  const [{ keys, hasMore }, ownership] = await Promise.all([
-    listKeys(core.origin, range, payerAndOwner),
+  const [{ items, hasMore }, ownership] = await Promise.all([
+    listObjects(core.origin, range, payerAndOwner),
     ownershipOf(core),
   ]);
 
+  const keys = items.map(({ key }) => key);
   const deadline = Date.now() + MAX_PAGE_MS;
   const objects: Omit<Restored, "finished">[] = [];
   let [names, examined] = [0, 0];

@@ -4,7 +4,7 @@ import { type Encryption, etagIsMd5, type Parent, versionOf } from "../objects/o
 import type { Tag } from "../objects/tags.js";
 
 /** The stored format. docs/format.md describes it, and test/fixtures holds a sample that must always open. */
-export const FORMAT = 2;
+export const FORMAT = 3;
 
 export const MAX_ANNOTATIONS = 1000;
 
@@ -91,8 +91,28 @@ export interface PendingCopy {
   notAfter: number;
 }
 
-export type Scalar = string | number | boolean | null;
-export type Fields = Record<string, Scalar>;
+/** An integer beyond 2^53 is kept as its digits. */
+export type KeptValue = string | number | boolean | null | { digits: string };
+
+/** In the place of values that are too many or too long to keep. Only the payload has them. */
+export const OVERFLOW = { overflow: true } as const;
+
+/** A list, if the field's path meets one or reaches nothing. */
+export type KeptField = KeptValue | KeptValue[] | typeof OVERFLOW;
+export type Fields = Record<string, KeptField>;
+
+export const isOverflow = (kept: KeptField): kept is typeof OVERFLOW =>
+  typeof kept === "object" && kept !== null && "overflow" in kept;
+
+/** The declared tags and metadata of a key's current object, as the origin last showed them. Only an index uses this. */
+export interface Traits {
+  objectId: string;
+  bucket: string;
+  key: string;
+  revision: string;
+  /** Under `s3.tags` and `s3.metadata`. */
+  fields: Record<string, Fields>;
+}
 
 export interface Annotation {
   name: string;

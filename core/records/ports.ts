@@ -2,7 +2,7 @@ import { newId } from "../common/ids.js";
 import type { Encryption, Origin } from "../objects/origin.js";
 import type { EntryInIndex, IndexEntry, IndexRange } from "./index-entries.js";
 import { type Mark, markOf } from "./marks.js";
-import type { Annotation, AnnotationSet, PendingCopy, SetAddress, Slot, Write } from "./model.js";
+import type { Annotation, AnnotationSet, PendingCopy, SetAddress, Slot, Traits, Write } from "./model.js";
 
 /** Part of a long listing. It may be empty and still have a `next`. */
 export interface Page<Item> {
@@ -62,6 +62,11 @@ export interface Records {
   getEntry(entry: EntryInIndex): Promise<IndexEntry | undefined>;
   /** For repair. Does nothing if the entry has been written again since it was read. */
   removeEntry(entry: EntryInIndex): Promise<void>;
+
+  getTraits(objectId: string): Promise<Traits | undefined>;
+  /** Writes or removes them, with their index entries, if `before` is still what is stored. Says whether it did. */
+  swapTraits(objectId: string, before: Traits | undefined, after: Traits | undefined): Promise<boolean>;
+  scanTraits(cursor?: string): Promise<Page<Traits>>;
 
   pendingCopies(objectId: string): Promise<PendingCopy[]>;
   addPendingCopy(copy: PendingCopy): Promise<void>;

@@ -37,7 +37,8 @@ const DEFINITIONS = {
   GetObjectAnnotation: { on: "GET object?annotation", when: (query) => query.has("annotationName"), action: "s3:GetObjectAnnotation", versionAction: "s3:GetObjectVersionAnnotation", covers: "name", parameters: ["annotationName"] },
   ListObjectAnnotations: { on: "GET object?annotation", action: "s3:ListObjectAnnotations", versionAction: "s3:ListObjectVersionAnnotations", covers: "key", parameters: ["annotation-prefix", "continuation-token", "max-annotation-results"] },
   DeleteObjectAnnotation: { on: "DELETE object?annotation", action: "s3:DeleteObjectAnnotation", versionAction: "s3:DeleteObjectVersionAnnotation", covers: "name", parameters: ["annotationName"] },
-  FindAnnotations: { on: "GET bucket?find-annotations", action: "sidenote:FindAnnotations", covers: "part", parameters: ["name", "where", "prefix", "max-results", "continuation-token"] },
+  FindAnnotations: { on: "GET bucket?find-annotations", action: "sidenote:FindAnnotations", covers: "part", parameters: ["name", "where", "prefix", "max-results", "continuation-token", "scan", "select", "payloads", "delimiter"] },
+  ListIndexes: { on: "GET bucket?annotation-indexes", action: "sidenote:FindAnnotations", covers: "part" },
   ListTrash: { on: "GET bucket?annotation-trash", action: "sidenote:ListTrash", covers: "part", parameters: ["prefix", "continuation-token"] },
   PurgeTrash: { on: "POST bucket?annotation-trash", action: "sidenote:PurgeTrash", covers: "part" },
   RestoreAnnotations: { on: "POST bucket?restore-annotations", action: "sidenote:RestoreAnnotations", covers: "part", parameters: ["prefix", "from", "match", "dry-run", "continuation-token"] },
@@ -120,7 +121,9 @@ export function findRoute(request: {
 }): Route {
   const { method, bucket, key, query, headers } = request;
   const names = [...query.keys()];
-  const [subResource, another] = names.filter((name) => SUB_RESOURCES.has(name));
+  // Find's `select` is a parameter, and has nothing to do with SelectObjectContent's.
+  const isOfFind = (name: string): boolean => name === "select" && query.has("find-annotations");
+  const [subResource, another] = names.filter((name) => SUB_RESOURCES.has(name) && !isOfFind(name));
   if (another !== undefined) {
     throw invalidArgument("ResourceType", subResource, `?${subResource} and ?${another} cannot be used together.`);
   }

@@ -1,70 +1,57 @@
 import { validName } from "../annotations/rules.js";
-import type { Fields, Scalar } from "../records/model.js";
-import { FIELD_PATH } from "./where.js";
+import { fieldOf, isTrait, METADATA, PATH, QUOTED, quote, TAGS } from "./subjects.js";
 
-const MAX_FIELDS = 10;
+export const MAX_FIELDS = 10;
 const MAX_PATH_BYTES = 256;
-/** Every entry of an annotation repeats all of its fields, so a long text would multiply the cost of a write. */
-const MAX_TEXT_BYTES = 1024;
 
-/** An annotation name that can be found, and the dotted paths in its JSON that can be compared. */
+const IS_PATH = new RegExp(`^${PATH}$`, "u");
+const COMMA_OUTSIDE_QUOTES = new RegExp(`(${QUOTED})|,`, "g");
+
+/** What can be found fast: an annotation name with paths in its JSON, or `s3.tags` or `s3.metadata` with keys. */
 export interface IndexDeclaration {
   readonly name: string;
-  /** At most 10. By default none, which still finds the objects that have the name. */
+  /** At most 10. By default none, which still finds the objects that have the annotation. */
   readonly fields?: readonly string[];
 }
 
 /** Reads `name` or `name:field,field`. */
 export function parseDeclaration(text: string): IndexDeclaration {
   const [name = "", ...rest] = text.split(":");
-  const fields = rest.join(":");
-  return { name, fields: fields === "" ? [] : fields.split(",").map((field) => field.trim()) };
+  const fields = rest.join(":").replace(COMMA_OUTSIDE_QUOTES, (_, quoted?: string) => quoted ?? "\0");
+  return { name, fields: fields === "" ? [] : fields.split("\0").map((field) => field.trim()) };
 }
 
-/** The sorted fields of each name. Throws if a declaration is not valid. */
+/** The sorted fields of each name, as indexes spell them. Throws if a declaration is not valid. */
 export function fieldsByName(declarations: readonly IndexDeclaration[]): Map<string, string[]> {
-  const isPath = new RegExp(`^${FIELD_PATH}$`, "u");
   const declared = new Map<string, string[]>();
   for (const { name, fields = [] } of declarations) {
-    const fault = (cause: string): Error => new Error(`The index ${JSON.stringify(name)} is not valid. ${cause}`);
     try {
-      validName(name);
+      if (!isTrait(name)) validName(name);
+      const all = [...new Set([...(declared.get(name) ?? []), ...fields.map((field) => spelling(name, field))])];
+      if (all.length > MAX_FIELDS) throw new Error(`It has more than ${MAX_FIELDS} fields.`);
+      declared.set(name, all.sort());
     } catch (error) {
-      throw fault(name === "" ? "It needs an annotation name." : (error as Error).message);
+      const reserved = /^s3/i.test(name) && !isTrait(name) ? ` Of those, ${TAGS} and ${METADATA} can be indexed.` : "";
+      const cause = name === "" ? "It needs an annotation name." : (error as Error).message + reserved;
+      throw new Error(`The index ${JSON.stringify(name)} is not valid. ${cause}`);
     }
-    const all = [...new Set([...(declared.get(name) ?? []), ...fields])].sort();
-    const stray = all.find((field) => !isPath.test(field) || Buffer.byteLength(field) > MAX_PATH_BYTES);
-    if (stray !== undefined) throw fault(`${JSON.stringify(stray)} is not a dotted path such as model.score.`);
-    if (all.length > MAX_FIELDS) throw fault(`It has more than ${MAX_FIELDS} fields.`);
-    declared.set(name, all);
   }
   return declared;
 }
 
-function isIndexable(value: unknown): value is Scalar {
-  if (typeof value === "string") return Buffer.byteLength(value) <= MAX_TEXT_BYTES;
-  return value === null || typeof value === "boolean" || Number.isFinite(value);
+/** The same, for what is to be added. An index of traits with no key would hold nothing. */
+export function indexesToAdd(declarations: readonly IndexDeclaration[]): Map<string, string[]> {
+  const declared = fieldsByName(declarations);
+  const [empty] = [...declared].find(([name, fields]) => isTrait(name) && fields.length === 0) ?? [];
+  if (empty) throw new Error(`The index "${empty}" is not valid. It needs a key, as in ${empty}:stage.`);
+  return declared;
 }
 
-function member(value: unknown, name: string): unknown {
-  if (Array.isArray(value)) return /^\d+$/.test(name) ? value[Number(name)] : undefined;
-  const has = typeof value === "object" && value !== null && Object.hasOwn(value, name);
-  return has ? (value as Record<string, unknown>)[name] : undefined;
-}
-
-export function extractFields(paths: readonly string[], payload: Buffer): Fields {
-  if (paths.length === 0) return {};
-  let document: unknown;
-  try {
-    // TextDecoder drops a byte-order mark, at which JSON.parse would stop.
-    document = JSON.parse(new TextDecoder().decode(payload));
-  } catch {
-    return {};
+function spelling(name: string, field: string): string {
+  // The key of a tag can only mean itself, so it needs no quotes here.
+  const path = isTrait(name) && field !== "" && !IS_PATH.test(field) ? quote(field) : field;
+  if (IS_PATH.test(path) && Buffer.byteLength(path) <= MAX_PATH_BYTES && !/\p{Cc}/u.test(path)) {
+    return fieldOf(name, path).field;
   }
-  return Object.fromEntries(
-    paths.flatMap((path) => {
-      const value = path.split(".").reduce(member, document);
-      return isIndexable(value) ? [[path, value]] : [];
-    }),
-  );
+  throw new Error(`${JSON.stringify(field)} is not a dotted path such as model.score.`);
 }

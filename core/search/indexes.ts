@@ -1,72 +1,150 @@
-import { newId } from "../common/ids.js";
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Indexing } from "../annotations/payloads.js";
+import { digestOf } from "../common/ids.js";
 import { once } from "../common/once.js";
-import type { Fields } from "../records/model.js";
+import type { Annotation, Fields } from "../records/model.js";
 import type { Records } from "../records/ports.js";
 import { readSetting, updateSetting } from "../records/settings.js";
-import { extractFields, fieldsByName, type IndexDeclaration } from "./declarations.js";
+import { fieldsByName, type IndexDeclaration, indexesToAdd } from "./declarations.js";
+import { readDocument } from "./documents.js";
+import {
+  type Declared,
+  declaredIn,
+  type IndexState,
+  isLive,
+  type StoredState,
+  statesFrom,
+  withConstruct,
+  withDropped,
+  withFlags,
+} from "./index-states.js";
+import { isCertain, keepFields } from "./kept-fields.js";
+import { isTrait } from "./subjects.js";
 
 const SETTING = "indexes";
+const LEASE_MS = 2000;
 
-export interface IndexState {
-  name: string;
-  fields: string[];
-  /** Changes with the declaration, so that a backfill of an earlier declaration cannot mark this one complete. */
-  epoch: string;
-  complete: boolean;
+export interface IndexOptions {
+  /** Added to those that the store has. */
+  indexes?: readonly IndexDeclaration[];
+  /** `indexes` are the construct's, so those that it no longer declares are dropped. */
+  indexesAreConstructs?: boolean;
+  /** How long a reading of the store's declarations is good for. Every server of a store must have the same. */
+  indexLeaseMs?: number;
 }
 
-/** What the servers last declared, for tools that work on the store without being told. */
-export async function storedIndexes(records: Records): Promise<IndexState[]> {
-  return (await readSetting<IndexState[]>(records, SETTING)) ?? [];
-}
+/** The epochs of the trait indexes that have been backfilled in a bucket. */
+const bucketSetting = (bucket: string): string => `traits:${digestOf(bucket)}`;
 
-/** What is searchable, and whether the index of each name has every annotation in it. */
-export class Indexes {
-  readonly declared: ReadonlyMap<string, string[]>;
+/**
+ * The store's declarations, by which every server indexes. A reading of them is good for a short lease. A writer asks
+ * again after its commit, and a backfill waits for one lease before it begins, so no write can fall between the two.
+ */
+export class Indexes implements Indexing {
+  private readonly own: Declared;
+  private readonly leaseMs: number;
+  private reading?: { began: number; declared: Promise<Declared> };
 
-  /** Runs before this process first writes, so a store without the setting has nothing to backfill. */
-  readonly register: () => Promise<unknown>;
+  /** Declares this process's indexes, once. It runs before the process first writes or finds. */
+  readonly register = once(() => this.declare());
 
   constructor(
     private readonly records: Records,
-    declarations: readonly IndexDeclaration[],
+    private readonly options: IndexOptions,
   ) {
-    this.declared = fieldsByName(declarations);
-    this.register = once(() =>
-      updateSetting<IndexState[]>(records, SETTING, (known) =>
-        [...this.declared].map(
-          ([name, fields]) =>
-            known?.find((state) => state.name === name && this.isDeclared(state)) ?? {
-              name,
-              fields,
-              epoch: newId(),
-              complete: known === undefined,
-            },
-        ),
-      ),
+    this.own = indexesToAdd(options.indexes ?? []);
+    this.leaseMs = options.indexLeaseMs ?? LEASE_MS;
+  }
+
+  declare(): Promise<void> {
+    return this.change((stored) => (this.options.indexesAreConstructs ? withConstruct : withFlags)(stored, this.own));
+  }
+
+  /** Whole names, or those of their fields that are given. Throws for one that is not declared. */
+  async drop(declarations: readonly IndexDeclaration[]): Promise<void> {
+    const states = await this.states();
+    const dropped = [...fieldsByName(declarations)].map(([name, fields]) => {
+      const isMeant = (state: IndexState): boolean =>
+        state.name === name && (fields.length === 0 || fields.includes(state.field));
+      const meant = states.filter(isMeant);
+      const spelt = fields.length === 0 ? name : `${name}:${fields.join()}`;
+      if (meant.length < Math.max(1, fields.length)) {
+        const declared = [...declaredIn(states)].map((each) => each.join(":").replace(/:$/, ""));
+        throw new Error(`There is no index ${spelt}. Declared: ${declared.join(" ") || "none"}.`);
+      }
+      if (this.options.indexesAreConstructs && meant.some((state) => state.byConstruct && isLive(state))) {
+        throw new Error(`The stack declares ${spelt}, and would add it again. Take it out of the construct's indexes.`);
+      }
+      return isMeant;
+    });
+    await this.change((stored) =>
+      withDropped(statesFrom(stored), (state) => dropped.some((isMeant) => isMeant(state))),
     );
   }
 
-  /** Undefined if the name is not declared. */
-  async fieldsOf(name: string, payload: Buffer): Promise<Fields | undefined> {
-    await this.register();
-    const paths = this.declared.get(name);
-    return paths && extractFields(paths, payload);
-  }
-
-  /** The stored state of each index that is declared here just as it is there. */
+  /** As they are now, the dropped ones too. */
   async states(): Promise<IndexState[]> {
     await this.register();
-    return (await storedIndexes(this.records)).filter((state) => this.isDeclared(state));
+    return statesFrom(await readSetting<StoredState[]>(this.records, SETTING));
   }
 
-  async markComplete(epochs: readonly string[]): Promise<void> {
-    await updateSetting<IndexState[]>(this.records, SETTING, (known = []) =>
-      known.map((state) => (epochs.includes(state.epoch) ? { ...state, complete: true } : state)),
+  /** The live ones. Objects exist before Sidenote hears of their bucket, so traits are complete a bucket at a time. */
+  async statesIn(bucket: string): Promise<IndexState[]> {
+    const states = (await this.states()).filter(isLive);
+    if (!states.some(({ name }) => isTrait(name))) return states;
+    const backfilled = (await readSetting<string[]>(this.records, bucketSetting(bucket))) ?? [];
+    return states.map((state) =>
+      isTrait(state.name) ? { ...state, stage: backfilled.includes(state.epoch) ? "complete" : "building" } : state,
     );
   }
 
-  private isDeclared({ name, fields }: IndexState): boolean {
-    return this.declared.get(name)?.join() === fields.join();
+  /** As they were at most a lease ago, or with `maxAgeMs` less than that. */
+  declared(maxAgeMs = this.leaseMs): Promise<Declared> {
+    const now = Date.now();
+    if (this.reading && now >= this.reading.began && now - this.reading.began < maxAgeMs) return this.reading.declared;
+    const reading = { began: now, declared: this.states().then(declaredIn) };
+    reading.declared.catch(() => {
+      if (this.reading === reading) this.reading = undefined;
+    });
+    this.reading = reading;
+    return reading.declared;
+  }
+
+  /** After this, every writer acts on declarations at least as new as any that were read before it. */
+  outlastLeases(): Promise<void> {
+    return sleep(this.leaseMs * 1.05);
+  }
+
+  async fieldsOf(name: string, payload: Buffer): Promise<Fields | undefined> {
+    // Half of the lease is kept for the commit, so that the check after it seldom has to read.
+    const fields = (await this.declared(this.leaseMs / 2)).get(name);
+    return fields && keepFields(name, fields, fields.length > 0 ? readDocument(payload).json : undefined);
+  }
+
+  async isUpToDate({ name, fields: kept }: Annotation): Promise<boolean> {
+    const fields = (await this.declared()).get(name);
+    if (!fields || !kept) return !fields && !kept;
+    return Object.keys(kept).length === fields.length && fields.every((field) => isCertain(kept, field));
+  }
+
+  /** For states that a whole pass has seen to. */
+  markComplete(done: readonly IndexState[]): Promise<void> {
+    const epochs = done.map(({ epoch }) => epoch);
+    return this.change((stored) =>
+      statesFrom(stored).flatMap((state): IndexState[] => {
+        if (!epochs.includes(state.epoch)) return [state];
+        return isLive(state) ? [{ ...state, stage: "complete" }] : [];
+      }),
+    );
+  }
+
+  async markCompleteIn(bucket: string, done: readonly IndexState[]): Promise<void> {
+    await updateSetting(this.records, bucketSetting(bucket), () => done.map(({ epoch }) => epoch));
+  }
+
+  private async change(changed: (stored: StoredState[] | undefined) => IndexState[]): Promise<void> {
+    const began = Date.now();
+    const states = await updateSetting<StoredState[]>(this.records, SETTING, changed);
+    this.reading = { began, declared: Promise.resolve(declaredIn(statesFrom(states))) };
   }
 }

@@ -1,76 +1,79 @@
-import type { Binder } from "../annotations/binder.js";
-import type { Parent, PayerAndOwner } from "../objects/origin.js";
-import { cannotBeAnnotated } from "../objects/origin.js";
-import type { IndexEntry } from "../records/index-entries.js";
-import type { Page, Records } from "../records/ports.js";
-import { justAfter, rangeToRead } from "./ranges.js";
-import { type Clause, satisfies } from "./where.js";
+import { inTurn } from "../common/turns.js";
+import type { Examiner, Finding } from "./examiner.js";
+import type { Candidate, Cursor, Source } from "./sources.js";
 
 // What bounds the work of one page, however rare matches are.
-const MAX_INDEX_READS = 5;
-const ENTRIES_PER_READ = 1000;
-const MAX_CONFIRMATIONS = 2000;
+const MAX_READS = 50;
+const MAX_CANDIDATES = 5000;
+const MAX_OBJECTS_ASKED_ABOUT = 2000;
 const MAX_PAGE_BYTES = 3_000_000;
-const CONFIRMATIONS_AT_ONCE = 32;
+const MAX_PAGE_MS = 3000;
+
+const CANDIDATES_PER_READ = 1000;
+const CANDIDATES_AT_ONCE = 32;
 
 export interface Search {
-  bucket: string;
-  name: string;
-  clauses: readonly Clause[];
-  keyPrefix: string;
-  /** The position at which the page before ended. */
-  after: string | undefined;
+  source: Source;
+  /** Its matches are JSON. */
+  examiner: Examiner<string>;
+  start: Cursor;
   limit: number;
-  payerAndOwner: PayerAndOwner;
+  /** Whether nearly every candidate is expected to match, so that few need be read. */
+  isDense: boolean;
   mayReveal(key: string): boolean;
 }
 
-export interface Match {
-  entry: IndexEntry;
-  parent: Parent;
+/** No count includes an object that the caller may not see. */
+export interface SearchPage {
+  matches: string[];
+  folders: string[];
+  examined: number;
+  denied: number;
+  unreadable: number;
+  next?: Cursor;
 }
 
-/** One page of matches. The index proposes them, and the origin confirms that each is of a current object. */
-export async function searchPage(records: Records, binder: Binder, search: Search): Promise<Page<Match>> {
-  const { bucket, name, clauses, keyPrefix, limit, payerAndOwner } = search;
-  const range = rangeToRead(bucket, name, clauses, keyPrefix);
-  const isCandidate = ({ key, fields }: IndexEntry): boolean =>
-    key.startsWith(keyPrefix) && clauses.every((clause) => satisfies(fields, clause)) && search.mayReveal(key);
-  const confirm = async (entry: IndexEntry): Promise<Match[]> => {
-    try {
-      const parent = await binder.bindIfStill({ bucket, key: entry.key }, payerAndOwner, entry.setId);
-      return parent ? [{ entry, parent }] : [];
-    } catch (error) {
-      if (cannotBeAnnotated(error)) return [];
-      throw error;
-    }
-  };
+export async function searchPage(search: Search): Promise<SearchPage> {
+  const { source, examiner, limit } = search;
+  const page: SearchPage = { matches: [], folders: [], examined: 0, denied: 0, unreadable: 0 };
+  const deadline = performance.now() + MAX_PAGE_MS;
+  const taken = (): number => page.matches.length + page.folders.length;
+  const isSpent = (): boolean => examiner.objectsAskedAbout >= MAX_OBJECTS_ASKED_ABOUT || performance.now() > deadline;
+  const examine = (candidate: Candidate): Promise<Finding<string>> | Finding<string> =>
+    candidate.isFolder ? {} : examiner.examine(candidate);
 
-  const items: Match[] = [];
-  let { after } = search;
-  let lastTaken: string | undefined;
-  let confirmations = 0;
+  let next: Cursor | undefined = search.start;
+  let last: Cursor | undefined;
   let bytes = 0;
-  for (let reads = 0; reads < MAX_INDEX_READS; reads++) {
-    const from = after === undefined ? range.from : justAfter(after);
-    if (from > range.to) return { items };
-    // The first read hopes that nearly every entry matches.
-    const page = await records.readIndex({ ...range, from }, reads === 0 ? limit + 1 : ENTRIES_PER_READ);
-    const candidates = page.items.filter(isCandidate);
+  for (let reads = 0, read = 0; next && reads < MAX_READS && read < MAX_CANDIDATES; reads++) {
+    const batch: Awaited<ReturnType<Source>> = await source(
+      next,
+      search.isDense && read === 0 ? Math.min(limit + 1, CANDIDATES_PER_READ) : CANDIDATES_PER_READ,
+    );
+    const candidates = batch.candidates.filter(({ key }) => search.mayReveal(key));
 
-    // A full page gets a token only once another candidate is seen, or the token would tell of entries that are hidden.
+    // A full page gets a token only once another candidate is seen, or the token would tell of objects that are hidden.
     while (candidates.length > 0) {
-      const full = items.length >= limit || confirmations >= MAX_CONFIRMATIONS || bytes >= MAX_PAGE_BYTES;
-      if (full) return { items, next: lastTaken };
-      const batch = candidates.splice(0, Math.min(CONFIRMATIONS_AT_ONCE, limit - items.length));
-      const matches = (await Promise.all(batch.map(confirm))).flat();
-      items.push(...matches);
-      lastTaken = batch.at(-1)?.position;
-      confirmations += batch.length;
-      bytes += Buffer.byteLength(JSON.stringify(matches));
+      if (last && (taken() >= limit || isSpent())) return { ...page, next: last };
+      // As many as would fill the page, and more as some turn out not to match.
+      const misses = page.examined - taken();
+      const group = candidates.splice(0, Math.min(CANDIDATES_AT_ONCE, limit - taken() + misses));
+      const findings = await inTurn(() => Promise.all(group.map(examine)));
+
+      for (const [index, { key, cursor, isFolder }] of group.entries()) {
+        const { match, isDenied, isUnreadable } = findings[index] ?? {};
+        bytes += Buffer.byteLength(match ?? "");
+        if (taken() >= limit || (taken() > 0 && bytes > MAX_PAGE_BYTES)) return { ...page, next: last };
+        if (isFolder) page.folders.push(key);
+        if (match) page.matches.push(match);
+        if (isDenied) page.denied++;
+        if (isUnreadable) page.unreadable++;
+        page.examined++;
+        last = cursor;
+      }
     }
-    if (page.next === undefined) return { items };
-    after = page.next;
+    read += batch.candidates.length;
+    next = batch.next;
   }
-  return { items, next: after };
+  return { ...page, next };
 }

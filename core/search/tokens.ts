@@ -7,11 +7,15 @@ const TAG_BYTES = 16;
 /** Positions are padded to it, since their length would tell that of a value and a key. */
 const LONGEST_POSITION = 800;
 
-/** A find may stop at a key that the caller has no grant for, so its position is sealed, and tied to its query. */
-export function sealPosition(key: string, query: string, position: string): string {
+/**
+ * A find may stop at a key that the caller has no grant for, so its position is sealed, and tied to its query.
+ * `hiddenLength` is that of the part of it that may be secret.
+ */
+export function sealPosition(key: string, query: string, position: string, hiddenLength = position.length): string {
+  const padding = " ".repeat(Math.max(0, LONGEST_POSITION - hiddenLength));
   const nonce = randomBytes(NONCE_BYTES);
   const cipher = createCipheriv(CIPHER, Buffer.from(key, "base64"), nonce).setAAD(Buffer.from(query));
-  const sealed = Buffer.concat([cipher.update(`${position}|`.padEnd(LONGEST_POSITION)), cipher.final()]);
+  const sealed = Buffer.concat([cipher.update(`${position}|${padding}`), cipher.final()]);
   return Buffer.concat([nonce, cipher.getAuthTag(), sealed]).toString("base64url");
 }
 

@@ -1,75 +1,138 @@
-import { compareUtf8 } from "../common/encoding.js";
-import { invalidArgument } from "../http/errors.js";
-import type { Fields } from "../records/model.js";
+// The grammar of `where`, which docs/find.md teaches. No word is reserved: `not = 1` is about a field called "not".
+import { type Condition, has } from "./conditions.js";
+import { compileLike } from "./like.js";
+import { between, comparison, like, NOT_NULL, type Operator, oneOf, type Predicate } from "./predicates.js";
+import { keyword, Reader, token } from "./reader.js";
+import { fieldOf, isAnnotation, type Subject, WORD_CHARACTER } from "./subjects.js";
 
-const MAX_WHERE_LENGTH = 4096;
+const MAX_DEPTH = 32;
+/** A pattern can cost its length times that of the text. */
+const MAX_PATTERN_LENGTH = 256;
 
-export type Literal = string | number | boolean;
-export type Operator = "=" | "<" | "<=" | ">" | ">=";
+const OPEN = /\(/y;
+const CLOSE = /\)/y;
+const COMMA = /,/y;
+const OPERATOR = /(?:<=|>=|!=|<>|[=<>])(?![=<>])/y;
+const HAS = token(String.raw`has\s*\(`);
+const TEXT = token(String.raw`text\s*\(`);
+const NOT = token(String.raw`not(?!${WORD_CHARACTER}|[.:]|\s*[=<>!])`);
+const AND = keyword("and");
+const OR = keyword("or");
 
-export interface Clause {
-  field: string;
-  operator: Operator;
-  literal: Literal;
+const MENDS: [RegExp, string][] = [
+  [/==/y, "Write =."],
+  [/=[<>]/y, "Write <= or >=."],
+  [/&|,/y, "Write AND."],
+  [/\|/y, "Write OR."],
+  [/\[/y, "A path passes through lists by itself. For one member, write boxes.0."],
+  [/\)/y, "This parenthesis closes nothing."],
+  [keyword("contains"), "= matches any member of a list, and LIKE '%cat%' a part of a text."],
+];
+
+/** A field without a name is that of `defaultName`. */
+export function parseWhere(where: string, defaultName: string | undefined): Condition {
+  return new Parser(new Reader("where", where), defaultName).whole();
 }
 
-const SEGMENT = String.raw`[\p{L}\p{M}\p{N}_$@-]+`;
-export const FIELD_PATH = String.raw`${SEGMENT}(?:\.${SEGMENT})*`;
+const negated = (part: Condition, isNegated: unknown): Condition => (isNegated ? { kind: "not", part } : part);
 
-const TOKENS = {
-  space: /\s*/y,
-  field: new RegExp(FIELD_PATH, "uy"),
-  operator: /(?:<=|>=|[=<>])(?![=<>])/y,
-  text: /'(?:[^']|'')*'(?!')/y,
-  number: /[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?(?![\w.])/iy,
-  boolean: /(?:true|false)\b/iy,
-  and: /and(?=\s|$)/iy,
-};
+class Parser {
+  constructor(
+    private readonly reader: Reader,
+    private readonly defaultName: string | undefined,
+  ) {}
 
-/** `field op literal`, joined by `AND`. */
-export function parseWhere(where: string): Clause[] {
-  if (where.length > MAX_WHERE_LENGTH) {
-    throw invalidArgument("where", undefined, `where has at most ${MAX_WHERE_LENGTH} characters.`);
+  whole(): Condition {
+    const condition = this.either(0);
+    return this.reader.isAtEnd ? condition : this.expected("AND, OR or the end");
   }
-  let offset = 0;
 
-  const match = (token: RegExp): string | undefined => {
-    token.lastIndex = offset;
-    const text = token.exec(where)?.[0];
-    offset += text?.length ?? 0;
-    return text;
-  };
-  const take = (token: RegExp): string | undefined => {
-    match(TOKENS.space);
-    return match(token);
-  };
-  const fail = (expected: string): never => {
-    const position = [...where.slice(0, offset)].length + 1;
-    throw invalidArgument("where", where, `Syntax error in where at position ${position}: expected ${expected}.`);
-  };
-  const literal = (): Literal => {
-    const text = take(TOKENS.text);
-    if (text !== undefined) return text.slice(1, -1).replaceAll("''", "'");
-    if (where[offset] === "'") return fail("this text to have a closing quote");
-    const number = take(TOKENS.number);
-    if (number !== undefined) return Number(number);
-    return (take(TOKENS.boolean) ?? fail("'text' in single quotes, a number, true or false")).toLowerCase() === "true";
-  };
+  private either(depth: number): Condition {
+    return this.joined("or", OR, () => this.joined("and", AND, () => this.term(depth)));
+  }
 
-  const clauses: Clause[] = [];
-  do {
-    const field = take(TOKENS.field) ?? fail("a field name");
-    const operator = (take(TOKENS.operator) ?? fail("one of = < <= > >=")) as Operator;
-    clauses.push({ field, operator, literal: literal() });
-  } while (take(TOKENS.and));
-  if (offset < where.length) fail("AND or the end");
-  return clauses;
-}
+  private joined(kind: "and" | "or", joint: RegExp, part: () => Condition): Condition {
+    const first = part();
+    const parts = [first];
+    while (this.reader.take(joint)) parts.push(part());
+    return parts.length === 1 ? first : { kind, parts };
+  }
 
-/** A value of another type than the literal, or none, matches no comparison. */
-export function satisfies(fields: Fields, { field, operator, literal }: Clause): boolean {
-  const value = Object.hasOwn(fields, field) ? fields[field] : undefined;
-  if (typeof value !== typeof literal) return false;
-  const order = typeof value === "string" ? compareUtf8(value, String(literal)) : Number(value) - Number(literal);
-  return order === 0 ? operator.includes("=") : operator.startsWith(order < 0 ? "<" : ">");
+  private term(depth: number): Condition {
+    const { reader } = this;
+    if (depth > MAX_DEPTH) reader.refuse(`parentheses and NOT nest at most ${MAX_DEPTH} deep`, reader.place);
+    if (reader.take(NOT)) return { kind: "not", part: this.term(depth + 1) };
+    if (reader.take(OPEN)) return this.closed(this.either(depth + 1), "AND, OR or )");
+    if (reader.take(HAS)) return this.closed(has(reader.name()), ")");
+    const subject = this.subject();
+
+    if (reader.take(keyword("is"))) {
+      const isNot = reader.take(keyword("not"));
+      if (!reader.take(keyword("null"))) reader.expected("NULL or NOT NULL", "To compare, write = or !=.");
+      return negated({ kind: "test", subject, predicate: NOT_NULL }, !isNot);
+    }
+    const operator = reader.take(OPERATOR)?.replace("<>", "!=") as Operator | undefined;
+    if (operator) return { kind: "test", subject, predicate: comparison(operator, reader.literal()) };
+    const isNot = reader.take(keyword("not"));
+    return negated({ kind: "test", subject, predicate: this.worded(Boolean(isNot)) }, isNot);
+  }
+
+  private subject(): Subject {
+    const { reader, defaultName } = this;
+    if (reader.take(TEXT)) {
+      const { place } = reader;
+      const name = reader.name();
+      if (!isAnnotation(name)) reader.refuse("only an annotation has a text", place, `Write ${name}:FIELD.`);
+      return this.closed({ kind: "text", name }, ")");
+    }
+    const named = reader.namedField();
+    if (named) return named;
+    const { place } = reader;
+    const path = reader.path();
+    if (defaultName !== undefined) return fieldOf(defaultName, path);
+    const withColon = path.replace(/^(s3\.\w+)\./, "$1:");
+    const mend = withColon === path ? `Write NAME:${path}, or give the annotation's name.` : `Write ${withColon}.`;
+    return reader.refuse("this field has no annotation", place, mend);
+  }
+
+  private worded(isAfterNot: boolean): Predicate {
+    const { reader } = this;
+    if (reader.take(keyword("in"))) {
+      if (!reader.take(OPEN)) reader.expected("(", "Write IN ('cat', 'dog').");
+      const literals = [reader.literal()];
+      while (reader.take(COMMA)) literals.push(reader.literal());
+      return this.closed(oneOf(literals), "a comma or )");
+    }
+    if (reader.take(keyword("between"))) {
+      const low = reader.literal();
+      if (!reader.take(AND)) reader.expected("AND");
+      return between(low, reader.literal());
+    }
+    const word = reader.take(keyword("i?like"));
+    if (word) return this.pattern(word.length > "like".length);
+    return this.expected(isAfterNot ? "IN, BETWEEN, LIKE or ILIKE" : "one of = != < <= > >= IN BETWEEN LIKE ILIKE IS");
+  }
+
+  private pattern(ignoresCase: boolean): Predicate {
+    const { reader } = this;
+    const { place } = reader;
+    const pattern = reader.quotedText() ?? reader.expectedValue("a 'pattern' in single quotes");
+    if ([...pattern].length > MAX_PATTERN_LENGTH) {
+      reader.refuse(`a pattern has at most ${MAX_PATTERN_LENGTH} characters`, place);
+    }
+    const escapeCharacter = reader.take(keyword("escape")) && (reader.quotedText() ?? "");
+    if (escapeCharacter !== undefined && [...escapeCharacter].length !== 1) {
+      reader.refuse("this pattern's ESCAPE must be one character in single quotes", place);
+    }
+    const compiled = compileLike(pattern, ignoresCase, escapeCharacter);
+    return like(compiled ?? reader.refuse("this pattern ends in its escape character", place), ignoresCase);
+  }
+
+  private closed<Inner>(inner: Inner, otherwise: string): Inner {
+    return this.reader.take(CLOSE) ? inner : this.expected(otherwise);
+  }
+
+  private expected(what: string): never {
+    return this.reader.expected(what, MENDS.find(([sign]) => this.reader.peek(sign))?.[1]);
+  }
 }

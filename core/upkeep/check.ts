@@ -1,10 +1,11 @@
 import pMap from "p-map";
-import { DamagedPayload } from "../annotations/payloads.js";
+import { DamagedPayload, type Loaded } from "../annotations/payloads.js";
 import { isDead, type Verdict } from "../annotations/verdicts.js";
 import { newId } from "../common/ids.js";
 import type { Core } from "../core.js";
 import type { Annotation, AnnotationSet } from "../records/model.js";
 import { allOf, EVERY_NAME } from "../records/ports.js";
+import { readDocument } from "../search/documents.js";
 import { convertOldMarks } from "./format-1.js";
 import { IndexCheck } from "./index-check.js";
 import { ownershipOf } from "./ownership.js";
@@ -13,6 +14,7 @@ import type { Fault, Problem } from "./problems.js";
 
 const OBJECTS_AT_ONCE = 4;
 const PAYLOADS_AT_ONCE = 8;
+const MAX_EXAMPLES = 10;
 
 export interface CheckReport {
   /** These two leave out the trash. */
@@ -28,6 +30,9 @@ export interface CheckReport {
   payloadsAwaitingSweep: number;
   /** Whether some payloads belong to another copy of the table. */
   sharesPayloads: boolean;
+  /** Live annotations whose name has declared fields, and whose payload is not JSON. The first few are named. */
+  unreadable: number;
+  unreadableExamples: { bucket: string; key: string; name: string; reason: string }[];
   problems: Problem[];
 }
 
@@ -36,15 +41,22 @@ export async function check(core: Core, { repair = false } = {}): Promise<CheckR
   await convertOldMarks(core, { now: Date.now(), shouldStop: () => false });
   const { prefixes, isShared: sharesPayloads } = await ownershipOf(core);
   const counts = { objects: 0, annotations: 0, hidden: {}, inTrash: 0, unconfirmed: 0, payloadsAwaitingSweep: 0 };
-  const report: CheckReport = { ...counts, sharesPayloads, problems: [] };
-  const index = new IndexCheck(core, repair);
+  const report: CheckReport = { ...counts, sharesPayloads, unreadable: 0, unreadableExamples: [], problems: [] };
+  const declared = await core.indexes.declared();
+  const index = new IndexCheck(core, repair, declared);
 
   const checkSet = async (set: AnnotationSet): Promise<void> => {
     if (set.erasing) return;
     const verdict = await core.judge.ask(set);
     const annotations = await core.records.listAnnotations(set, EVERY_NAME);
+    const inspect = ({ annotation: { name }, bytes }: Loaded): void => {
+      const reason = verdict.kind === "same" && declared.get(name)?.length ? readDocument(bytes).unreadable : undefined;
+      if (reason && ++report.unreadable <= MAX_EXAMPLES) {
+        report.unreadableExamples.push({ bucket: set.bucket, key: set.key, name, reason });
+      }
+    };
     const faultsOf = async (annotation: Annotation): Promise<(Fault | undefined)[]> => [
-      await payloadFault(core, set, annotation),
+      await payloadFault(core, set, annotation, inspect),
       await index.missingEntries(set, annotation),
     ];
     const faults = (await pMap(annotations, faultsOf, { concurrency: PAYLOADS_AT_ONCE })).flat();
@@ -85,9 +97,11 @@ async function payloadFault(
   { payloads }: Core,
   set: AnnotationSet,
   annotation: Annotation,
+  inspect: (loaded: Loaded) => void,
 ): Promise<Fault | undefined> {
   try {
-    await payloads.load(set, annotation);
+    const loaded = await payloads.load(set, annotation);
+    if (loaded) inspect(loaded);
     return undefined;
   } catch (error) {
     if (!(error instanceof DamagedPayload)) throw error;

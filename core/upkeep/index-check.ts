@@ -5,10 +5,18 @@ import { newId } from "../common/ids.js";
 import type { Core } from "../core.js";
 import { listBucketNames } from "../objects/listing.js";
 import { NULL_VERSION } from "../objects/origin.js";
-import { type EntryInIndex, entriesOf, type Index, type IndexEntry, PRESENCE } from "../records/index-entries.js";
+import {
+  type EntryInIndex,
+  entriesOf,
+  type Index,
+  type IndexEntry,
+  justAfter,
+  PRESENCE,
+} from "../records/index-entries.js";
 import { type Annotation, type AnnotationSet, objectIdOf } from "../records/model.js";
 import { allOf } from "../records/ports.js";
-import { justAfter } from "../search/ranges.js";
+import type { Declared } from "../search/index-states.js";
+import { isTrait } from "../search/subjects.js";
 import type { Fault, Problem } from "./problems.js";
 
 const ENTRIES_PER_READ = 500;
@@ -23,8 +31,10 @@ export class IndexCheck {
   constructor(
     private readonly core: Core,
     private readonly repair: boolean,
+    declared: Declared,
   ) {
-    for (const [name, fields] of core.indexes.declared) this.meet(name, fields);
+    // The entries of traits only propose, so one too many misleads nobody.
+    for (const [name, fields] of declared) if (!isTrait(name)) this.meet(name, fields);
   }
 
   async missingEntries(set: AnnotationSet, before: Annotation): Promise<Fault | undefined> {

@@ -1,4 +1,5 @@
 import pMap from "p-map";
+import { inTurn } from "../common/turns.js";
 import type { Core } from "../core.js";
 import type { Page } from "../records/ports.js";
 import { readSetting } from "../records/settings.js";
@@ -66,7 +67,7 @@ export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run:
       whole &&= !run.shouldStop();
       if (!whole) return;
       try {
-        await pass.visit(item);
+        await inTurn(() => pass.visit(item));
       } catch (error) {
         failures++;
         warn(`The pass over ${pass.name} left an item as it was.`, error);

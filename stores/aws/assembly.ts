@@ -45,7 +45,16 @@ export function coreOf(deployment: Deployment, { warn, logDestruction }: Logging
   const backends = { origin: originOf(deployment), ...awsStores(table, payloadBucket) };
   const identityIn = (bucket: string): Identity =>
     (buckets === "any" ? undefined : buckets.find(({ name }) => name === bucket)?.identity) ?? "date";
-  return createCore(backends, { indexes, inlinePayloadBytes, events, graceMs, identityIn, warn, logDestruction });
+  return createCore(backends, {
+    indexes,
+    indexesAreConstructs: true,
+    inlinePayloadBytes,
+    events,
+    graceMs,
+    identityIn,
+    warn,
+    logDestruction,
+  });
 }
 
 function bucketAccessOf({ buckets, payloadBucket }: Deployment): BucketAccess {

@@ -1,6 +1,6 @@
 import { digestOf } from "../../core/common/ids.js";
 import { S3Error } from "../../core/http/errors.js";
-import type { EntryInIndex, Index } from "../../core/records/index-entries.js";
+import { type EntryInIndex, type Index, type IndexRange, OVERFLOWED } from "../../core/records/index-entries.js";
 import { type Mark, markId } from "../../core/records/marks.js";
 import {
   type Annotation,
@@ -14,8 +14,14 @@ import {
 } from "../../core/records/model.js";
 
 // Both are part of the format. Marks have fewer, since every sweep reads all of theirs.
-export const INDEX_SHARDS = [..."0123456789abcdef"];
+const INDEX_SHARDS = [..."0123456789abcdef"];
 export const MARK_SHARDS = [..."0123"];
+/** Every find reads the entries that stand for overflow and for lists, so they are kept where one query has them. */
+const MARKER_SHARD = "x";
+
+export function shardsOf({ from, to }: IndexRange): string[] {
+  return [...(from < OVERFLOWED ? INDEX_SHARDS : []), ...(to >= OVERFLOWED ? [MARKER_SHARD] : [])];
+}
 
 /** Longer than the stream's 24 hours. The stream has the event already, so the item is only left to expire. */
 const EVENT_LIFETIME_SECONDS = 2 * 24 * 3600;
@@ -24,7 +30,7 @@ export type Key = { pk: string; sk: string };
 export type Item = Key & Record<string, unknown>;
 
 /** What each kind of sort key in an object's partition begins with. */
-export const SORT = { annotation: "A#", copy: "C#", event: "E#", set: "S#" } as const;
+export const SORT = { annotation: "A#", copy: "C#", event: "E#", set: "S#", traits: "T#" } as const;
 
 export const objectPartition = (objectId: string): string => `O#${objectId}`;
 export const markPartition = (shard: string): string => `M#${shard}`;
@@ -37,19 +43,20 @@ export const setKey = (slot: Slot): Key => inObject(slot.objectId, SORT.set + di
 export const annotationKey = ({ objectId, id }: SetAddress, name: string): Key =>
   inObject(objectId, `${SORT.annotation}${id}#${name}`);
 export const copyKey = ({ objectId, id }: PendingCopy): Key => inObject(objectId, SORT.copy + id);
+export const traitsKey = (objectId: string): Key => inObject(objectId, SORT.traits);
 export const settingKey = (name: string): Key => ({ pk: "N", sk: name });
 export const markKey = (mark: Mark): Key => ({
   pk: markPartition(String(Number.parseInt(digestOf(markId(mark)).charAt(0), 16) % MARK_SHARDS.length)),
   sk: markId(mark),
 });
 export const entryKey = (indexed: EntryInIndex): Key => ({
-  pk: indexPartition(indexed, indexed.entry.setId.charAt(0)),
+  pk: indexPartition(indexed, indexed.entry.position < OVERFLOWED ? indexed.entry.setId.charAt(0) : MARKER_SHARD),
   sk: indexed.entry.position,
 });
 
 export function requireKnownFormat(item: Item): Item {
-  // An item of format 1 is read as it is, and has the new format when it is next written.
-  if (item.fmt === FORMAT || item.fmt === 1) return item;
+  // An item of an earlier format is read as it is, and has the new format when it is next written.
+  if (Number(item.fmt) <= FORMAT) return item;
   throw new S3Error("InternalError", {
     message: `The table holds format ${item.fmt}, and this Sidenote reads up to format ${FORMAT}. Upgrade Sidenote.`,
   });

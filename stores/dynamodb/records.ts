@@ -8,6 +8,7 @@ import {
   type PendingCopy,
   type SetAddress,
   type Slot,
+  type Traits,
 } from "../../core/records/model.js";
 import {
   type Change,
@@ -26,7 +27,7 @@ import {
   fromAnnotationItem,
   fromJsonItem,
   fromSetItem,
-  INDEX_SHARDS,
+  type Item,
   indexPartition,
   jsonItem,
   MARK_SHARDS,
@@ -36,9 +37,11 @@ import {
   SORT,
   setKey,
   settingKey,
+  shardsOf,
+  traitsKey,
 } from "./items.js";
 import { backoff, type DynamoTable, type ItemPage, type Range } from "./table.js";
-import { stillHas, transactionFor } from "./transaction.js";
+import { stillHas, traitsTransaction, transactionFor } from "./transaction.js";
 
 const SCAN_PAGE_ITEMS = 500;
 const MARK_PAGE_ITEMS = 100;
@@ -102,10 +105,11 @@ export class DynamoRecords implements Records {
   }
 
   async readIndex(range: IndexRange, limit: number): Promise<Page<IndexEntry>> {
+    const shards = shardsOf(range);
     // Twice an even share, so that one round nearly always fills the page.
-    const share = Math.ceil((2 * limit) / INDEX_SHARDS.length) + 4;
+    const share = Math.ceil((2 * limit) / shards.length) + 4;
     const pages = await Promise.all(
-      INDEX_SHARDS.map((shard) => this.table.queryPage({ ...range, pk: indexPartition(range, shard) }, share)),
+      shards.map((shard) => this.table.queryPage({ ...range, pk: indexPartition(range, shard) }, share)),
     );
     // A shard with more to give may hold entries that sort before others' later ones. So stop where the first stopped.
     const horizon = pages.flatMap(({ last }) => last?.sk ?? []).sort()[0];
@@ -125,6 +129,22 @@ export class DynamoRecords implements Records {
   async removeEntry(indexed: EntryInIndex): Promise<void> {
     const unchanged = stillHas("json", JSON.stringify(indexed.entry));
     await this.table.transact([{ Delete: { TableName: this.table.name, Key: entryKey(indexed), ...unchanged } }]);
+  }
+
+  async getTraits(objectId: string): Promise<Traits | undefined> {
+    const item = await this.table.get(traitsKey(objectId));
+    return item && fromJsonItem<Traits>(item);
+  }
+
+  async swapTraits(objectId: string, before: Traits | undefined, after: Traits | undefined): Promise<boolean> {
+    if (await this.table.transact(traitsTransaction(this.table.name, objectId, before, after))) return true;
+    // Two that met may both have been cancelled, and must not meet again.
+    await backoff()();
+    return false;
+  }
+
+  scanTraits(cursor?: string): Promise<Page<Traits>> {
+    return this.scan(SORT.traits, fromJsonItem<Traits>, cursor);
   }
 
   async pendingCopies(objectId: string): Promise<PendingCopy[]> {
@@ -153,9 +173,8 @@ export class DynamoRecords implements Records {
     return this.table.delete(settingKey(name));
   }
 
-  async scanSets(cursor?: string): Promise<Page<AnnotationSet>> {
-    const { items, last } = await this.table.scanPage(SORT.set, SCAN_PAGE_ITEMS, cursor && JSON.parse(cursor));
-    return { items: items.map(fromSetItem), next: last && JSON.stringify(last) };
+  scanSets(cursor?: string): Promise<Page<AnnotationSet>> {
+    return this.scan(SORT.set, fromSetItem, cursor);
   }
 
   async payloadKeysOf(objectId: string): Promise<Set<string>> {
@@ -191,5 +210,10 @@ export class DynamoRecords implements Records {
       from > to ? { items: [] } : await this.table.queryPage({ pk: markPartition(shard), from, to }, MARK_PAGE_ITEMS);
     const next = last ? shard + last.sk : MARK_SHARDS[MARK_SHARDS.indexOf(shard) + 1];
     return { items: items.map((item) => markFrom(item.sk, item.json as string)), next };
+  }
+
+  private async scan<Value>(sortPrefix: string, read: (item: Item) => Value, cursor?: string): Promise<Page<Value>> {
+    const { items, last } = await this.table.scanPage(sortPrefix, SCAN_PAGE_ITEMS, cursor && JSON.parse(cursor));
+    return { items: items.map(read), next: last && JSON.stringify(last) };
   }
 }

@@ -1,8 +1,25 @@
 import type { TransactWriteCommandInput } from "@aws-sdk/lib-dynamodb";
-import { entryChanges } from "../../core/records/index-entries.js";
-import { type AnnotationSet, FORMAT, MAX_ANNOTATIONS, type Slot, type Write } from "../../core/records/model.js";
+import { type EntryChanges, entryChanges, traitChanges } from "../../core/records/index-entries.js";
+import {
+  type AnnotationSet,
+  FORMAT,
+  MAX_ANNOTATIONS,
+  type Slot,
+  type Traits,
+  type Write,
+} from "../../core/records/model.js";
 import { type Change, displacement, nameOf, type SlotState } from "../../core/records/ports.js";
-import { annotationItem, annotationKey, entryKey, eventItem, jsonItem, markKey, setItem, setKey } from "./items.js";
+import {
+  annotationItem,
+  annotationKey,
+  entryKey,
+  eventItem,
+  jsonItem,
+  markKey,
+  setItem,
+  setKey,
+  traitsKey,
+} from "./items.js";
 
 type Action = NonNullable<TransactWriteCommandInput["TransactItems"]>[number];
 
@@ -82,13 +99,29 @@ function setActions(TableName: string, slot: Slot, before?: AnnotationSet, after
 function writeActions(TableName: string, set: AnnotationSet, write: Write): Action[] {
   const { before, after, event } = write;
   const unchanged = stillHas("revision", before?.revision);
-  const entries = entryChanges(set, write);
   return [
     after
       ? { Put: { TableName, Item: annotationItem(set, after), ...unchanged } }
       : { Delete: { TableName, Key: annotationKey(set, nameOf(write)), ...unchanged } },
+    ...entryActions(TableName, entryChanges(set, write)),
+    ...(event ? [{ Put: { TableName, Item: eventItem(set, event) } }] : []),
+  ];
+}
+
+export function traitsTransaction(TableName: string, objectId: string, before?: Traits, after?: Traits): Action[] {
+  const Key = traitsKey(objectId);
+  const unchanged = stillHas("revision", before?.revision);
+  return [
+    after
+      ? { Put: { TableName, Item: { ...jsonItem(Key, after), revision: after.revision }, ...unchanged } }
+      : { Delete: { TableName, Key, ...unchanged } },
+    ...entryActions(TableName, traitChanges(before, after)),
+  ];
+}
+
+function entryActions(TableName: string, entries: EntryChanges): Action[] {
+  return [
     ...entries.put.map((indexed) => ({ Put: { TableName, Item: jsonItem(entryKey(indexed), indexed.entry) } })),
     ...entries.remove.map((indexed) => ({ Delete: { TableName, Key: entryKey(indexed) } })),
-    ...(event ? [{ Put: { TableName, Item: eventItem(set, event) } }] : []),
   ];
 }

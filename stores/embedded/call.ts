@@ -1,7 +1,7 @@
 import { S3Error } from "../../core/http/errors.js";
 import type { Headers, HttpResponse } from "../../core/http/message.js";
 import { readXml, type XmlNode } from "../../core/http/xml-reader.js";
-import { mustAgreeToPay, type OriginRequest, type PayerAndOwner } from "../../core/objects/origin.js";
+import { MustAgreeToPay, type OriginRequest, type PayerAndOwner } from "../../core/objects/origin.js";
 import type { Blobs } from "./blobs.js";
 import type { Bucket, Catalog, Version } from "./catalog.js";
 
@@ -37,5 +37,5 @@ export function requireOwner({ expectedOwner }: PayerAndOwner): void {
 
 export function requirePayerAndOwner(bucket: Bucket, payerAndOwner: PayerAndOwner): void {
   requireOwner(payerAndOwner);
-  if (bucket.requesterPays && !payerAndOwner.requesterPays) throw mustAgreeToPay();
+  if (bucket.requesterPays && !payerAndOwner.requesterPays) throw new MustAgreeToPay();
 }

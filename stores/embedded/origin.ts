@@ -22,6 +22,7 @@ import { deleteObject, deleteObjects } from "./deleting.js";
 import * as multipart from "./multipart.js";
 import { listObjects, listObjectsV2, listObjectVersions } from "./object-listings.js";
 import { getObject } from "./reading.js";
+import { DEFAULT_CONTENT_TYPE } from "./settings.js";
 import * as tagsAndLocks from "./tags-and-locks.js";
 import { listMultipartUploads, listParts } from "./upload-listings.js";
 import { putObject } from "./writing.js";
@@ -107,6 +108,7 @@ export class EmbeddedOrigin implements Origin {
       retention,
       legalHold,
       requestCharged: bucket.requesterPays ?? false,
+      metadata: { "content-type": DEFAULT_CONTENT_TYPE, ...version.object.metadata },
     };
   }
 

@@ -9,6 +9,7 @@ import { tagsFromHeader } from "../../core/objects/tags.js";
 import { ACCOUNT_ID } from "./call.js";
 import type { Bucket, ObjectChecksum, Settings } from "./catalog.js";
 
+export const DEFAULT_CONTENT_TYPE = "binary/octet-stream";
 const SSE = "x-amz-server-side-encryption";
 const DAY_MS = 24 * 3600_000;
 const DEFAULT_KMS_KEY = `arn:aws:kms:us-east-1:${ACCOUNT_ID}:alias/aws/s3`;
@@ -139,7 +140,7 @@ export function objectChecksumHeaders({ algorithm, value, type }: ObjectChecksum
 
 export function settingsHeaders({ metadata, tags, storageClass, retention, legalHold }: Settings): Headers {
   return {
-    "content-type": "binary/octet-stream",
+    "content-type": DEFAULT_CONTENT_TYPE,
     ...metadata,
     "x-amz-storage-class": storageClass === "STANDARD" ? undefined : storageClass,
     "x-amz-tagging-count": tags.length > 0 ? String(tags.length) : undefined,

@@ -124,5 +124,6 @@ export function parentFrom(object: ObjectRef, head: Headers, charges: boolean): 
     retention: (mode === "GOVERNANCE" || mode === "COMPLIANCE") && until ? { mode, until } : undefined,
     legalHold: head["x-amz-object-lock-legal-hold"]?.toUpperCase() === "ON",
     requestCharged: charges || head["x-amz-request-charged"] === "requester",
+    metadata: head,
   };
 }

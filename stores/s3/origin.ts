@@ -3,7 +3,7 @@ import { lacks, S3Error } from "../../core/http/errors.js";
 import type { HttpResponse } from "../../core/http/message.js";
 import type { ObjectRef } from "../../core/http/target.js";
 import {
-  mustAgreeToPay,
+  MustAgreeToPay,
   type Origin,
   type OriginRequest,
   ownRequest,
@@ -61,7 +61,7 @@ export class S3Origin implements Origin {
     };
     const [headers, payer] = await Promise.all([head(), asking]);
     // S3 does not ask a bucket's owner to agree to pay, and we may be the owner. Our caller must still agree.
-    if (payer === "requester" && !requesterPays) throw mustAgreeToPay();
+    if (payer === "requester" && !requesterPays) throw new MustAgreeToPay();
     return parentFrom(object, headers, payer === "requester");
   }
 

@@ -1,4 +1,11 @@
-import { type EntryInIndex, entryChanges, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
+import {
+  type EntryChanges,
+  type EntryInIndex,
+  entryChanges,
+  type IndexEntry,
+  type IndexRange,
+  traitChanges,
+} from "../../core/records/index-entries.js";
 import { type Mark, markBounds, markFrom, markId } from "../../core/records/marks.js";
 import {
   type Annotation,
@@ -7,6 +14,7 @@ import {
   type SetAddress,
   type Slot,
   slotName,
+  type Traits,
   type Write,
 } from "../../core/records/model.js";
 import {
@@ -112,6 +120,26 @@ export class SqliteRecords implements Records {
     await this.db.commit(`DELETE ${OF_ENTRY} AND json = ?`, bucket, name, field, entry.position, JSON.stringify(entry));
   }
 
+  async getTraits(objectId: string): Promise<Traits | undefined> {
+    return this.readTraits(objectId);
+  }
+
+  swapTraits(objectId: string, before: Traits | undefined, after: Traits | undefined): Promise<boolean> {
+    return this.db.write(() => {
+      if (this.readTraits(objectId)?.revision !== before?.revision) return false;
+      if (after) this.db.run("INSERT OR REPLACE INTO traits VALUES (?, ?)", objectId, JSON.stringify(after));
+      else this.db.run("DELETE FROM traits WHERE object_id = ?", objectId);
+      this.changeEntries(traitChanges(before, after));
+      return true;
+    });
+  }
+
+  async scanTraits(cursor = ""): Promise<Page<Traits>> {
+    const sql = "SELECT json FROM traits WHERE object_id > ? ORDER BY object_id LIMIT ?";
+    const traits = this.db.all<JsonRow>(sql, cursor, SCAN_PAGE_ROWS).map(parsed<Traits>);
+    return pageOf(traits, SCAN_PAGE_ROWS, ({ objectId }) => objectId);
+  }
+
   async pendingCopies(objectId: string): Promise<PendingCopy[]> {
     return this.db
       .all<JsonRow>("SELECT json FROM pending_copies WHERE object_id = ?", objectId)
@@ -204,6 +232,11 @@ export class SqliteRecords implements Records {
     return row && toAnnotation(row);
   }
 
+  private readTraits(objectId: string): Traits | undefined {
+    const row = this.db.get<JsonRow>("SELECT json FROM traits WHERE object_id = ?", objectId);
+    return row && parsed<Traits>(row);
+  }
+
   private apply(set: AnnotationSet, write: Write): void {
     const address = [set.objectId, set.id, nameOf(write)];
     if (write.after) {
@@ -215,8 +248,10 @@ export class SqliteRecords implements Records {
     } else {
       this.db.run("DELETE FROM annotations WHERE object_id = ? AND set_id = ? AND name = ?", ...address);
     }
+    this.changeEntries(entryChanges(set, write));
+  }
 
-    const { put, remove } = entryChanges(set, write);
+  private changeEntries({ put, remove }: EntryChanges): void {
     for (const { bucket, name, field, entry } of remove) {
       this.db.run(`DELETE ${OF_ENTRY}`, bucket, name, field, entry.position);
     }

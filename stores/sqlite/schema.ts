@@ -40,4 +40,6 @@ export const ANNOTATION_MIGRATIONS = [
 
   // Format 2 has the same tables. Its number keeps out the earlier release, which would misread the trash.
   "SELECT 1",
+
+  "CREATE TABLE traits (object_id TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;",
 ];

@@ -94,7 +94,7 @@ describe("the API stack", () => {
       Next: { Value: 'sidenote keys create --secret <Keys> --name admin --action "*" --bucket "*"' },
     });
     expect(JSON.parse(environmentOf(plain.api, "Api").SIDENOTE_DEPLOYMENT!)).toEqual({
-      format: 2,
+      format: 3,
       table: "<Records>",
       payloadBucket: "<Payloads>",
       keysSecret: "<Keys>",
@@ -185,7 +185,7 @@ describe("the API stack", () => {
     });
     expect(propertiesOf(full.api, "AWS::Events::Rule", "ObjectEvents").EventPattern).toEqual({
       source: ["aws.s3"],
-      "detail-type": ["Object Created", "Object Deleted"],
+      "detail-type": ["Object Created", "Object Deleted", "Object Tags Added", "Object Tags Deleted"],
       detail: { bucket: { name: ["photos"] } },
     });
   });

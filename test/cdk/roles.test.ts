@@ -30,7 +30,11 @@ describe("the roles", () => {
   });
 
   test("keep maintenance from changing objects, destroying payload versions, and reading keys", () => {
-    expect(actionsOn("Maintenance", /:::uploads\//)).toEqual(["s3:GetObject", "s3:GetObjectVersion"]);
+    expect(actionsOn("Maintenance", /:::uploads\//)).toEqual([
+      "s3:GetObject",
+      "s3:GetObjectVersion",
+      "s3:GetObjectTagging",
+    ]);
     expect(actionsOn("Maintenance", /Payloads.*\*/)).toEqual(["s3:GetObject", "s3:PutObject", "s3:DeleteObject"]);
     expect(actionsOn("Maintenance", /Keys|Sessions/)).toEqual([]);
   });

@@ -1,11 +1,10 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, it } from "vitest";
+import { describe, it } from "vitest";
 import { addressOf, cli, envFor, jsonLines } from "../support/command-line.js";
-import { s3Client } from "../support/endpoint.js";
-import { run, SIDENOTE, scratchFolder, serve } from "../support/processes.js";
+import { run, SIDENOTE, scratchFolder } from "../support/processes.js";
 import { pathOf, send } from "../support/raw.js";
-import { annotate, annotationNames, annotationText, newBucket, newObject, useEndpoint } from "../support/wire.js";
+import { annotate, annotationNames, annotationText, newObject, useEndpoint } from "../support/wire.js";
 
 const endpoint = useEndpoint({ indexes: [{ name: "label", fields: ["kind", "score"] }] });
 const MD5_OF_ONE = "c4ca4238a0b923820dcc509a6f75849b";
@@ -130,37 +129,5 @@ describe.concurrent("put, get, ls and rm", () => {
     const env = { NODE_OPTIONS: "--import=data:text/javascript,process.stdout.isTTY=true" };
     const { stdout } = await cli(endpoint, ["get", addressOf(object), "a"], { env });
     expect(stdout).toBe("one\n\ttwo\\u000d\\u001b[2J\n");
-  });
-});
-
-describe("find", () => {
-  it("prints matches with their fields, and no control character", async () => {
-    const Bucket = await newBucket(endpoint.s3);
-    for (const [score, Key] of ["a/low", "a/\x1b[2J\n", "b/high"].entries()) {
-      const object = await newObject(endpoint.s3, { Bucket, Key });
-      await annotate(endpoint.s3, object, "label", JSON.stringify({ kind: "\u009bcat", score }));
-    }
-    const { stdout } = await cli(endpoint, ["find", `s3://${Bucket}/a/`, "label", "--where", "score > 0"]);
-    expect(stdout).toBe(`s3://${Bucket}/a/\\u001b[2J\\u000a  kind="\\u009bcat"  score=1\n`);
-    const limited = await cli(endpoint, ["find", `s3://${Bucket}`, "label", "--limit", "2", "--json"]);
-    expect(jsonLines(limited.stdout)).toMatchObject(Array(2).fill({ versionId: null, fields: { kind: "\u009bcat" } }));
-  });
-
-  it("prints what it has, and exits 5, while the index is incomplete", async () => {
-    const data = ["--data", scratchFolder()];
-    const before = await serve(data);
-    const old = await newObject(s3Client(before.url));
-    await annotate(s3Client(before.url), old, "label");
-    await before.stop();
-    const { url } = await serve([...data, "--index", "label"]);
-    const recent = await newObject(s3Client(url), { Bucket: old.Bucket });
-    await annotate(s3Client(url), recent, "label");
-
-    const credentials = { accessKeyId: "test", secretAccessKey: "test" };
-    expect(await cli({ url, credentials }, ["find", `s3://${old.Bucket}`, "label"])).toMatchObject({
-      code: 5,
-      stdout: `${addressOf(recent)}\n`,
-      stderr: expect.stringContaining("Run sidenote reindex"),
-    });
   });
 });

@@ -198,7 +198,8 @@ describe("any", PROPERTY, () => {
       fc.oneof(anyText, WHERE, fc.double({ noNaN: true, noDefaultInfinity: true }).filter(Boolean), fc.boolean()),
       async (literal) => {
         const written = typeof literal === "string" ? `'${literal.replaceAll("'", "''")}'` : literal;
-        expect(parseWhere(`a.b >= ${written}`)).toEqual([{ field: "a.b", operator: ">=", literal }]);
+        const exact = /^-?\d{16,}$/.test(`${written}`) ? BigInt(`${written}`) : literal;
+        expect((parseWhere(`a.b = ${written}`, "a") as any).predicate.accepts(exact)).toBe(true);
       },
     );
   });

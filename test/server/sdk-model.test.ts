@@ -158,8 +158,8 @@ async function effectOf(operation: string, input?: Input) {
 
 const SERVED = ROUTES.map(({ operation }) => operation).filter((operation) => `${operation}$` in sdk);
 
-it("the SDK knows all but Sidenote's own four operations", () => {
-  expect(ROUTES.length - SERVED.length).toBe(4);
+it("the SDK knows all but Sidenote's own five operations", () => {
+  expect(ROUTES.length - SERVED.length).toBe(5);
 });
 
 it.concurrent.for(SERVED)("%s drops nothing", async (operation, { expect }) => {

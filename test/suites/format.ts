@@ -56,9 +56,10 @@ export function formatSuite(load: (format?: number) => Promise<{ flags: string[]
     expect(await annotationText(s3, cat, "注釈")).toBe("é".repeat(100));
     for (const where of [undefined, "label = 'cat'", "score < 0", "score = -0.5", "ok = true"]) {
       const page = JSON.parse((await findPage(server, "plain", { name: "ml.label", where })).text);
-      expect(page).toEqual({
-        matches: [expect.objectContaining({ key: cat.Key, fields: { label: "cat", score: -0.5, ok: true } })],
-      });
+      expect([page.matches, page.incomplete]).toEqual([
+        [expect.objectContaining({ key: cat.Key, fields: { label: "cat", score: -0.5, ok: true } })],
+        undefined,
+      ]);
     }
 
     // Two copies were cut short: one after the origin's answer, and one in its carry.

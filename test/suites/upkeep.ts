@@ -4,7 +4,6 @@ import { S3Error } from "../../core/http/errors.js";
 import { entriesOf } from "../../core/records/index-entries.js";
 import type { AnnotationSet } from "../../core/records/model.js";
 import { check } from "../../core/upkeep/check.js";
-import { reindex } from "../../core/upkeep/reindex.js";
 import { noticeChange, sweep } from "../../core/upkeep/sweep.js";
 import { findKeys } from "../support/find.js";
 import {
@@ -177,6 +176,8 @@ export function upkeepSuite(stores: StoreFactory) {
         unconfirmed: 0,
         payloadsAwaitingSweep: 0,
         sharesPayloads: false,
+        unreadable: 0,
+        unreadableExamples: [],
         problems: [],
       });
     });
@@ -257,38 +258,5 @@ export function upkeepSuite(stores: StoreFactory) {
         expect(await annotationNames(rig.s3, object)).toEqual(["a"]);
       },
     );
-  });
-
-  describe("reindex", () => {
-    const indexes = [{ name: "a", fields: ["n"] }];
-
-    it("vouches for an index only after a whole pass with no failure", async () => {
-      const rig = await startRig(stores);
-      await annotated(rig);
-      const core = rig.coreWith({ indexes });
-      const complete = async () => (await core.indexes.states())[0]!.complete;
-      expect(await reindex(core, { shouldStop: () => true })).toMatchObject({ finished: false });
-      rig.gate.decide = (call) => (PAYLOAD_READ.test(call) ? "refused" : undefined);
-      expect(await reindex(core)).toMatchObject({ finished: true, failures: 1 });
-      expect(await complete()).toBe(false);
-      rig.gate.decide = () => undefined;
-      expect(await reindex(core)).toEqual({ finished: true, failures: 0, objects: 1, updated: 1 });
-      expect(await complete()).toBe(true);
-    });
-
-    it("gives way to a live write, and clears out a name that is no longer declared", async () => {
-      const rig = await startRig(stores, { indexes });
-      const object = await newObject(rig.s3);
-      await annotate(rig.s3, object, "a", '{"n":1}');
-      await reindex(rig.coreWith({ indexes: [] }));
-      expect((await rig.inventory()).indexEntries).toBe(0);
-
-      justBefore(rig, COMMIT, async () => {
-        await annotate(rig.s3, object, "a", '{"n":2}');
-      });
-      expect((await reindex(rig.coreWith({}))).updated).toBe(0);
-      expect((await bound(rig, object)).annotation!.fields).toEqual({ n: 2 });
-      expect((await rig.inventory()).indexEntries).toBe(2);
-    });
   });
 }

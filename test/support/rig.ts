@@ -172,3 +172,11 @@ export function justBefore({ gate }: Rig, call: RegExp, meanwhile: () => Promise
     return undefined;
   };
 }
+
+export async function callsOf({ gate }: Rig, act: () => Promise<unknown>) {
+  const calls: string[] = [];
+  gate.decide = (call) => void calls.push(call);
+  await act();
+  gate.decide = () => undefined;
+  return calls;
+}

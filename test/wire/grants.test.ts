@@ -21,6 +21,7 @@ const REQUESTS: [operation: string, action: string, method: string, target: stri
   ["DeleteObjectAnnotation", "s3:DeleteObjectAnnotation", "DELETE", "/B/k?annotation&annotationName=a"],
   ["DeleteObjectAnnotation", "s3:DeleteObjectVersionAnnotation", "DELETE", "/B/k?annotation&annotationName=a&versionId=null"],
   ["FindAnnotations", "sidenote:FindAnnotations", "GET", "/B?find-annotations&name=ml.a"],
+  ["ListIndexes", "sidenote:FindAnnotations", "GET", "/B?annotation-indexes"],
   ["ListTrash", "sidenote:ListTrash", "GET", "/B?annotation-trash"],
   ["PurgeTrash", "sidenote:PurgeTrash", "POST", "/B?annotation-trash"],
   ["RestoreAnnotations", "sidenote:RestoreAnnotations", "POST", "/B?restore-annotations"],

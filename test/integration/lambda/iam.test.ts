@@ -36,6 +36,10 @@ async function read(object: ObjectAddress) {
   await s3.listObjectAnnotations(object);
   await s3.deleteObjectAnnotation({ ...object, AnnotationName: "passing" });
   await send({ url: api.url, certificate }, { method: "GET", target: `/${Bucket}?find-annotations&name=ml.label` });
+  await send(
+    { url: api.url, certificate },
+    { method: "GET", target: `/${Bucket}?find-annotations&select=%2A%2Cs3.tags` },
+  );
   await (await s3.getObject(object)).Body!.transformToString();
   await Promise.all([s3.headObject(object), s3.getObjectTagging(object), s3.listBuckets()]);
   for (const call of [

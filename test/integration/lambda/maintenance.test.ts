@@ -2,9 +2,10 @@ import { readFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { PutItemCommand } from "@aws-sdk/client-dynamodb";
 import { expect, test } from "vitest";
+import { SidenoteClient } from "../../../client/index.js";
 import { createTable, localStackUrl, pythonTool } from "../../support/emulators.js";
 import { ROOT, run, sidenote } from "../../support/processes.js";
-import { annotate, annotationText, newObject, outcome } from "../../support/wire.js";
+import { annotate, annotationText, collected, newObject, outcome } from "../../support/wire.js";
 import { awsError } from "./recorder.js";
 import { jsonLines, objectDeleted, SCHEDULED, useStage } from "./stage.js";
 
@@ -136,4 +137,27 @@ test("a restored table sweeps the payloads that it shares only when the deployme
   expect([result.sweep.removedPayloads, log]).toEqual([0, expect.stringContaining("--take-over")]);
   expect(await annotationText(stage.s3, object, "note")).toBe("after the backup");
   expect((await sweeps({ takesOver: true })).result.sweep.removedPayloads).toBe(1);
+});
+
+test("tags that are written straight to a bucket are found after the schedule's backfill, or the bucket's event", async () => {
+  const deployment = {
+    ...JSON.parse(stage.envOf("Maintenance").SIDENOTE_DEPLOYMENT!),
+    indexes: [{ name: "s3.tags", fields: ["stage"] }],
+  };
+  const env = { SIDENOTE_DEPLOYMENT: JSON.stringify(deployment) };
+  const tagged = (Key: string) => newObject(stage.direct, { Bucket: stage.readOnly, Key, Tagging: "stage=raw" });
+  const found = async () => {
+    const matches = new SidenoteClient(stage.s3).find({ bucket: stage.readOnly, where: "s3.tags:stage = 'raw'" });
+    return (await collected(matches)).map(({ key }) => key);
+  };
+  await tagged("early");
+  await nextPeriod({ env });
+  const late = await tagged("late");
+  expect(await found()).toEqual(["early"]);
+  await stage.invoke(
+    "Maintenance",
+    { ...objectDeleted(late.Bucket, late.Key), "detail-type": "Object Tags Added" },
+    { env },
+  );
+  expect(await found()).toEqual(["early", "late"]);
 });

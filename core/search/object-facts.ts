@@ -1,0 +1,88 @@
+import type { Binder } from "../annotations/binder.js";
+import type { Payloads } from "../annotations/payloads.js";
+import type { TagKeeper } from "../annotations/tag-keeper.js";
+import { once } from "../common/once.js";
+import { isoDate } from "../http/message.js";
+import type { ObjectRef } from "../http/target.js";
+import type { Listed } from "../objects/listing.js";
+import { userMetadata } from "../objects/metadata.js";
+import { CustomerKeyError, type Parent, type PayerAndOwner, payerAndOwnerHeaders } from "../objects/origin.js";
+import type { AnnotationSet } from "../records/model.js";
+import type { Backends } from "../records/ports.js";
+import { reach, type Value } from "./documents.js";
+import { SetFacts } from "./set-facts.js";
+import { isAnnotation, OBJECT, type Subject, TAGS } from "./subjects.js";
+
+export interface Stores extends Backends {
+  binder: Binder;
+  payloads: Payloads;
+  tags: TagKeeper;
+}
+
+/** The current object and its set. Under SSE-C the origin describes nothing, and there are no annotations. */
+export interface Current {
+  parent?: Parent;
+  set?: AnnotationSet;
+}
+
+/** Some stores list a date more finely than they describe it. */
+export const shownDate = ({ lastModified }: Listed): string => isoDate(lastModified - (lastModified % 1000));
+
+/** What a key and a listing say of a subject. Undefined if the origin must be asked. */
+export function valuesInListing(key: string, listed: Listed | undefined, subject: Subject): Value[] | undefined {
+  if (subject.name !== OBJECT) return undefined;
+  if (subject.kind !== "field") return [true];
+  if (subject.field === "key") return [key];
+  if (!listed || subject.field === "contentType") return undefined;
+  return [subject.field === "size" ? listed.size : shownDate(listed)];
+}
+
+/** Everything about one current object, on the origin's word. Each part is read only when it is asked about. */
+export class ObjectFacts {
+  readonly tags = once(() =>
+    this.stores.tags.valuesOf({ object: this.object, headers: payerAndOwnerHeaders(this.payerAndOwner) }),
+  );
+
+  readonly annotations = once(async () => {
+    const { set } = await this.current();
+    return this.alreadyRead.find((facts) => facts.set?.id === set?.id) ?? new SetFacts(this.stores, set);
+  });
+
+  constructor(
+    private readonly stores: Stores,
+    readonly object: ObjectRef,
+    private readonly payerAndOwner: PayerAndOwner,
+    readonly current: () => Promise<Current>,
+    private readonly listed: Listed | undefined,
+    /** Sets that might be the object's. */
+    private readonly alreadyRead: readonly SetFacts[],
+  ) {}
+
+  async values(subject: Subject): Promise<Value[]> {
+    const { name } = subject;
+    if (isAnnotation(name)) return (await this.annotations()).values(subject);
+    if (name === OBJECT) {
+      const known = valuesInListing(this.object.key, this.listed, subject);
+      if (known) return known;
+      const parent = await this.parent();
+      return valuesInListing(this.object.key, parent, subject) ?? [parent.metadata["content-type"] ?? []].flat();
+    }
+    const traits = await (name === TAGS ? this.tags() : this.metadata());
+    return subject.kind === "field" ? reach(traits, subject.path).values : Object.values(traits);
+  }
+
+  async metadata(): Promise<Record<string, string>> {
+    return userMetadata((await this.parent()).metadata);
+  }
+
+  /** The listing's word stands in only where the origin gives no other. */
+  async listing(): Promise<Listed> {
+    return (await this.current()).parent ?? this.listed ?? this.parent();
+  }
+
+  private async parent(): Promise<Parent> {
+    const { parent } = await this.current();
+    if (!parent) throw new CustomerKeyError();
+    return parent;
+  }
+}

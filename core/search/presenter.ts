@@ -1,0 +1,138 @@
+// One match, as the answer has it.
+import pMap from "p-map";
+import { compareUtf8 } from "../common/encoding.js";
+import { stringifyExactJson } from "../common/exact-json.js";
+import { invalidArgument } from "../http/errors.js";
+import { isoDate, quoted } from "../http/message.js";
+import { type Annotation, isOverflow, MAX_ANNOTATIONS } from "../records/model.js";
+import type { Value } from "./documents.js";
+import { fromKept, isCertain, keepFields } from "./kept-fields.js";
+import { type ObjectFacts, type Stores, shownDate } from "./object-facts.js";
+import type { Query } from "./query.js";
+import type { SetFacts } from "./set-facts.js";
+import { isAnnotation, METADATA, OBJECT, TAGS } from "./subjects.js";
+
+/** Of one object, as JSON. The caller gets those that do not fit by GetObjectAnnotation. */
+const MAX_PAYLOAD_BYTES = 1_500_000;
+const PAYLOADS_AT_ONCE = 8;
+
+export interface Viewer {
+  /** The annotation names that `*` stands for on this object, as prefixes. */
+  namePrefixes(key: string): string[];
+  mayGetObject(key: string): boolean;
+}
+
+export class Presenter {
+  constructor(
+    private readonly stores: Stores,
+    private readonly query: Query,
+    /** The declared fields of the query's name. */
+    private readonly declared: readonly string[],
+    private readonly viewer: Viewer,
+  ) {}
+
+  async json(facts: ObjectFacts): Promise<string | undefined> {
+    const { name, selection } = this.query;
+    const { key } = facts.object;
+    const { parent } = await facts.current();
+    const own = name === undefined ? {} : await this.ownAnnotation(name, await facts.annotations());
+    if (!own) return undefined;
+    const selects = (reserved: string): true | undefined => selection.names.has(reserved) || undefined;
+    const match = {
+      key,
+      versionId: parent?.versionId ?? null,
+      ...own,
+      annotations: await this.annotations(facts),
+      values: selection.fields.size > 0 ? await this.values(facts) : undefined,
+      tags: selects(TAGS) && (await facts.tags()),
+      metadata: selects(METADATA) && (await facts.metadata()),
+      object: selects(OBJECT) && (await this.object(facts)),
+    };
+    try {
+      return stringifyExactJson(match);
+    } catch {
+      throw invalidArgument(
+        "select",
+        undefined,
+        `A field of ${key} is nested too deeply. Select its annotation whole.`,
+      );
+    }
+  }
+
+  /** `fields` has those that are one value, reached through no list. */
+  private async ownAnnotation(name: string, annotations: SetFacts): Promise<object | undefined> {
+    const summary = await annotations.summary(name);
+    if (!summary) return undefined;
+    const isKept = this.declared.every((field) => isCertain(summary.fields, field));
+    const kept = isKept ? summary.fields : keepFields(name, this.declared, await annotations.json(name));
+    const single = Object.entries(kept ?? {}).flatMap(([field, value]) =>
+      this.declared.includes(field) && !Array.isArray(value) && !isOverflow(value) ? [[field, fromKept(value)]] : [],
+    );
+    return {
+      etag: quoted(summary.etag),
+      lastModified: isoDate(summary.lastModified),
+      fields: Object.fromEntries(single),
+    };
+  }
+
+  private async values(facts: ObjectFacts): Promise<Record<string, Value[]>> {
+    const entries: [string, Value[]][] = [];
+    for (const [spelt, field] of this.query.selection.fields) entries.push([spelt, await facts.values(field)]);
+    return Object.fromEntries(entries);
+  }
+
+  private async object(facts: ObjectFacts): Promise<object> {
+    const [listed, { parent }] = [await facts.listing(), await facts.current()];
+    const contentType = this.viewer.mayGetObject(facts.object.key) ? parent?.metadata["content-type"] : undefined;
+    return { size: listed.size, lastModified: shownDate(listed), etag: quoted(listed.etag), contentType };
+  }
+
+  private async annotations(facts: ObjectFacts): Promise<object[] | undefined> {
+    const { everyAnnotation, names, withPayloads } = this.query.selection;
+    const named = [...names].filter(isAnnotation);
+    if (!everyAnnotation && named.length === 0) return undefined;
+    const annotations = await facts.annotations();
+    const { set } = annotations;
+    if (!set) return [];
+
+    const found = await Promise.all([
+      ...named.map(async (name) => (await annotations.record(name)) ?? []),
+      ...(everyAnnotation ? this.viewer.namePrefixes(facts.object.key) : []).map((prefix) =>
+        this.stores.records.listAnnotations(set, { prefix, limit: MAX_ANNOTATIONS }),
+      ),
+    ]);
+    const records = [...new Map(found.flat().map((record) => [record.name, record])).values()];
+    records.sort((left, right) => compareUtf8(left.name, right.name));
+
+    let room = withPayloads ? MAX_PAYLOAD_BYTES : 0;
+    const fits = (bytes: number): boolean => {
+      if (bytes > room) return false;
+      room -= bytes;
+      return true;
+    };
+    const show = async (record: Annotation): Promise<object[]> => {
+      if (!fits(record.size)) return [entry(record)];
+      const loaded = await (named.includes(record.name)
+        ? annotations.payload(record.name)
+        : this.stores.payloads.load(set, record));
+      if (!loaded) return [];
+      const payload = loaded.bytes.toString();
+      // Escapes can make a payload six times as long.
+      return [
+        entry(loaded.annotation, fits(Buffer.byteLength(JSON.stringify(payload)) - record.size) ? payload : undefined),
+      ];
+    };
+    return (await pMap(records, show, { concurrency: PAYLOADS_AT_ONCE })).flat();
+  }
+}
+
+function entry({ name, etag, size, lastModified, checksum }: Annotation, payload?: string): object {
+  return {
+    name,
+    etag: quoted(etag),
+    size,
+    lastModified: isoDate(lastModified),
+    checksumAlgorithm: checksum.algorithm,
+    payload,
+  };
+}

@@ -1,0 +1,70 @@
+import { validName } from "../annotations/rules.js";
+import { invalidArgument } from "../http/errors.js";
+import { integerParameter, type Query as Parameters } from "../http/target.js";
+import { type Condition, has, subjectsOf } from "./conditions.js";
+import { parseSelect, type Selection } from "./select.js";
+import { isAnnotation } from "./subjects.js";
+import { parseWhere } from "./where.js";
+
+const DEFAULT_RESULTS = 100;
+const MAX_RESULTS = 1000;
+/** Each may be a payload of 1 MiB to hold, for each of the objects that are examined at once. */
+const MAX_ANNOTATION_NAMES = 16;
+
+export interface Query {
+  name: string | undefined;
+  /** With `has(name)` in it. */
+  condition: Condition;
+  selection: Selection;
+  /** It has neither a name nor a `where`, so every object matches. */
+  isListing: boolean;
+  needsAnnotations: boolean;
+  keyPrefix: string;
+  delimiter: string | undefined;
+  mayScan: boolean;
+  limit: number;
+}
+
+export function parseQuery(parameters: Parameters): Query {
+  const name = nameIn(parameters);
+  const where = parameters.get("where");
+  const parts = [...(where === undefined ? [] : [parseWhere(where, name)]), ...(name === undefined ? [] : [has(name)])];
+  const condition: Condition = { kind: "and", parts };
+  const selection = parseSelect(parameters.get("select"), flag(parameters, "payloads") ?? true);
+
+  const named = [...subjectsOf(condition), ...selection.fields.values()].map((subject) => subject.name);
+  const annotationNames = new Set([...named, ...selection.names].filter(isAnnotation));
+  if (annotationNames.size > MAX_ANNOTATION_NAMES) {
+    throw invalidArgument("where", undefined, `A query names at most ${MAX_ANNOTATION_NAMES} annotations.`);
+  }
+  const delimiter = parameters.get("delimiter") || undefined;
+  if (delimiter && parts.length > 0) {
+    throw invalidArgument("delimiter", delimiter, "delimiter is for a listing, which has no name and no where.");
+  }
+  return {
+    name,
+    condition,
+    selection,
+    isListing: parts.length === 0,
+    needsAnnotations: annotationNames.size > 0 || selection.everyAnnotation,
+    keyPrefix: parameters.get("prefix") ?? "",
+    delimiter,
+    mayScan: flag(parameters, "scan") ?? false,
+    limit: integerParameter(parameters, "max-results", 1, MAX_RESULTS) ?? DEFAULT_RESULTS,
+  };
+}
+
+function nameIn(parameters: Parameters): string | undefined {
+  const name = parameters.get("name");
+  try {
+    return name === undefined ? undefined : validName(name);
+  } catch (error) {
+    throw invalidArgument("name", name, `name must be an annotation's, or be left out. ${(error as Error).message}`);
+  }
+}
+
+function flag(parameters: Parameters, name: string): boolean | undefined {
+  const value = parameters.get(name);
+  if (value === undefined || /^(true|false)$/i.test(value)) return value === undefined ? undefined : /t/i.test(value);
+  throw invalidArgument(name, value, `${name} must be true or false.`);
+}

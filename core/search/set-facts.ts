@@ -1,0 +1,78 @@
+import type { Loaded, Payloads } from "../annotations/payloads.js";
+import { inTurn } from "../common/turns.js";
+import type { IndexEntry } from "../records/index-entries.js";
+import type { Annotation, SetAddress } from "../records/model.js";
+import type { Records } from "../records/ports.js";
+import { type Document, reach, readDocument, type Value } from "./documents.js";
+import { keptValues } from "./kept-fields.js";
+import type { Subject } from "./subjects.js";
+
+/** What both a record and its index entries have. */
+export type Summary = Pick<Annotation, "etag" | "lastModified" | "fields">;
+
+export function remembered<Result>(known: Map<string, Result>, name: string, read: () => Result): Result {
+  if (!known.has(name)) known.set(name, read());
+  return known.get(name) as Result;
+}
+
+/** What an annotation's summary says of a subject. Undefined if only the payload can tell. */
+export function valuesInSummary({ fields }: Summary, subject: Subject): Value[] | undefined {
+  if (subject.kind === "field") return keptValues(fields, subject.field);
+  return subject.kind === "has" ? [true] : undefined;
+}
+
+/** The annotations of one set, each read only when it is asked about, and only once. */
+export class SetFacts {
+  /** Whether a field was asked of a payload that is not JSON. */
+  metUnreadable = false;
+
+  private readonly knownRecords = new Map<string, Promise<Annotation | undefined>>();
+  private readonly knownPayloads = new Map<string, Promise<Loaded | undefined>>();
+  private readonly knownDocuments = new Map<string, Promise<Document | undefined>>();
+
+  constructor(
+    private readonly stores: { records: Records; payloads: Payloads },
+    /** Undefined for an object that has no annotations. */
+    readonly set: SetAddress | undefined,
+    /** An entry was committed with its record, so it can stand in for it. */
+    private readonly indexed?: { name: string; entry: IndexEntry },
+  ) {}
+
+  async values(subject: Subject): Promise<Value[]> {
+    const { name } = subject;
+    const summary = await this.summary(name);
+    const known = summary ? valuesInSummary(summary, subject) : [];
+    if (known) return known;
+    if (subject.kind === "field") {
+      const json = await this.json(name);
+      return inTurn(() => reach(json, subject.path).values);
+    }
+    const loaded = await this.payload(name);
+    return loaded ? [loaded.bytes.toString()] : [];
+  }
+
+  async summary(name: string): Promise<Summary | undefined> {
+    return name === this.indexed?.name ? this.indexed.entry : this.record(name);
+  }
+
+  async record(name: string): Promise<Annotation | undefined> {
+    const { set } = this;
+    return set && remembered(this.knownRecords, name, () => this.stores.records.getAnnotation(set, name));
+  }
+
+  payload(name: string): Promise<Loaded | undefined> {
+    return remembered(this.knownPayloads, name, async () => {
+      const record = await this.record(name);
+      return this.set && record && this.stores.payloads.load(this.set, record);
+    });
+  }
+
+  async json(name: string): Promise<unknown> {
+    const document = await remembered(this.knownDocuments, name, async () => {
+      const loaded = await this.payload(name);
+      return loaded && inTurn(() => readDocument(loaded.bytes));
+    });
+    this.metUnreadable ||= document?.unreadable !== undefined;
+    return document?.json;
+  }
+}

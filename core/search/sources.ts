@@ -1,0 +1,58 @@
+// Where candidates come from: the ranges of indexes, or the origin's listing.
+import { type Listed, listObjects } from "../objects/listing.js";
+import type { Origin, PayerAndOwner } from "../objects/origin.js";
+import type { IndexEntry } from "../records/index-entries.js";
+import type { Records } from "../records/ports.js";
+import { type Place, readInOrder } from "./ordered-read.js";
+import type { PlannedRange } from "./plan.js";
+
+/** Where a page ended: in which range or key prefix, and after what. */
+export interface Cursor extends Place {
+  part: number;
+}
+
+export interface Candidate {
+  key: string;
+  cursor: Cursor;
+  /** From an index. */
+  entry?: IndexEntry;
+  /** From a listing, unless the key is a folder's. */
+  listed?: Listed;
+  isFolder?: boolean;
+}
+
+/** Reads about `limit` candidates. There may be fewer, or none, and still a `next`. */
+export type Source = (cursor: Cursor, limit: number) => Promise<{ candidates: Candidate[]; next?: Cursor }>;
+
+function following(part: number, parts: number, after: string | undefined): Cursor | undefined {
+  if (after !== undefined) return { part, after };
+  return part + 1 < parts ? { part: part + 1 } : undefined;
+}
+
+export function indexSource(records: Records, ranges: readonly PlannedRange[]): Source {
+  return async ({ part, ...place }, limit) => {
+    const range = ranges[part];
+    if (!range) return { candidates: [] };
+    const { items, next } = await readInOrder(records, range, place, limit);
+    return {
+      candidates: items.map(({ entry, place }) => ({ key: entry.key, cursor: { part, ...place }, entry })),
+      next: following(part, ranges.length, next),
+    };
+  };
+}
+
+export function scanSource(
+  origin: Origin,
+  { bucket, keyPrefixes, delimiter }: { bucket: string; keyPrefixes: readonly string[]; delimiter?: string },
+  payerAndOwner: PayerAndOwner,
+): Source {
+  return async ({ part, after }, limit) => {
+    const prefix = keyPrefixes[part];
+    if (prefix === undefined) return { candidates: [] };
+    const { items, hasMore } = await listObjects(origin, { bucket, prefix, delimiter, after, limit }, payerAndOwner);
+    return {
+      candidates: items.map(({ key, listed }) => ({ key, cursor: { part, after: key }, listed, isFolder: !listed })),
+      next: following(part, keyPrefixes.length, hasMore ? items.at(-1)?.key : undefined),
+    };
+  };
+}

@@ -1,0 +1,7 @@
+import { findingSuite } from "../suites/finding.js";
+import { indexingSuite } from "../suites/indexing.js";
+import { plansAgreeSuite } from "../suites/plans-agree.js";
+import { awsStores } from "../support/aws-stores.js";
+
+for (const suite of [findingSuite, indexingSuite]) suite(awsStores());
+plansAgreeSuite(awsStores(), 2);
