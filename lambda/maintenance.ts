@@ -1,6 +1,7 @@
 import { unescape as percentDecodeLeniently } from "node:querystring";
 import middy from "@middy/core";
-import type { Context, EventBridgeEvent, ScheduledEvent } from "aws-lambda";
+import type { Context, EventBridgeEvent } from "aws-lambda";
+import type { Share } from "../core/records/shares.js";
 import { recordOrigins } from "../core/upkeep/last-origin.js";
 import { takeOverOnce } from "../core/upkeep/ownership.js";
 import { type ReindexReport, reindex } from "../core/upkeep/reindex.js";
@@ -11,8 +12,6 @@ import { failInWords, logDestruction, logger, publishMetrics, warn } from "./sup
 
 /** The time that a run keeps for finishing the items in hand and saving its progress. */
 const WIND_DOWN_MS = 60_000;
-/** The sweep's share of a run. The rest is kept for backfill, so that a long sweep cannot starve a new index. */
-const SWEEP_SHARE = 0.75;
 
 interface ObjectChange {
   bucket: { name: string };
@@ -20,27 +19,34 @@ interface ObjectChange {
 }
 
 type ObjectEvent = EventBridgeEvent<`Object ${"Created" | "Deleted" | "Tags Added" | "Tags Deleted"}`, ObjectChange>;
+/** The schedule's own event, or for one of several workers its share. */
+type UpkeepEvent = { source?: string; share?: Share };
 type Report = { sweep: SweepReport; reindex: ReindexReport } | { marked: boolean };
 
 const deployment = readDeployment();
 const core = coreOf(deployment, { warn, logDestruction });
 
-async function keepUp(context: Context): Promise<Report> {
-  const spare = (): number => context.getRemainingTimeInMillis() - WIND_DOWN_MS;
-  const keptBack = Math.max(0, spare() * (1 - SWEEP_SHARE));
+async function keepUp(context: Context, share: Share | undefined): Promise<Report> {
+  const shouldStop = (): boolean => context.getRemainingTimeInMillis() <= WIND_DOWN_MS;
   await recordOrigins(core, deployment.buckets === "any" ? undefined : deployment.buckets.map(({ name }) => name));
   if (deployment.takesOver) await takeOverOnce(core);
   // Again in every run, in case a function of the deploy before has declared its own since.
   await core.indexes.declare();
-  const swept = await sweep(core, { shouldStop: () => spare() <= keptBack });
-  const indexed = await reindex(core, {
-    onlyIfIncomplete: true,
-    skips: (bucket) => bucket === deployment.payloadBucket,
-    shouldStop: () => spare() <= 0,
-  });
+  // Side by side, so that neither waits for a long pass of the other. One's failure must not freeze the other midway.
+  const jobs = [
+    sweep(core, { shouldStop, share }),
+    reindex(core, {
+      shouldStop,
+      share,
+      onlyIfIncomplete: true,
+      skips: (bucket) => bucket === deployment.payloadBucket,
+    }),
+  ] as const;
+  await Promise.allSettled(jobs);
+  const [swept, indexed] = await Promise.all(jobs);
 
   const report = { sweep: swept, reindex: indexed };
-  logger.info("upkeep", report);
+  logger.info("upkeep", { ...report, share });
   publishMetrics({
     SweptSets: swept.removedSets,
     SweptPayloads: swept.removedPayloads,
@@ -63,6 +69,8 @@ async function notice({ bucket, object }: ObjectChange): Promise<Report> {
 }
 
 /** Sweeps and backfills on a schedule, and takes S3's word of a changed object as a reason to look at it now. */
-export const handler = middy<ScheduledEvent | ObjectEvent, Report>()
+export const handler = middy<UpkeepEvent | ObjectEvent, Report>()
   .use(failInWords())
-  .handler((event, context) => (event.source === "aws.s3" ? notice(event.detail as ObjectChange) : keepUp(context)));
+  .handler((event, context) =>
+    event.source === "aws.s3" ? notice((event as ObjectEvent).detail) : keepUp(context, (event as UpkeepEvent).share),
+  );

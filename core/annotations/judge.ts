@@ -4,7 +4,7 @@ import type { ObjectRef } from "../http/target.js";
 import { cannotBeAnnotated, NULL_VERSION, OWN_CALL } from "../objects/origin.js";
 import { type AnnotationSet, isEmpty, MAX_ANNOTATIONS } from "../records/model.js";
 import { type Backends, EVERY_NAME } from "../records/ports.js";
-import type { Binder, Binding } from "./binder.js";
+import { type Binder, type Binding, isReady } from "./binder.js";
 import { doubt, hasSameContent, isTransient, SAME, type Verdict, verdictOn } from "./verdicts.js";
 
 /** With MAX_ANNOTATIONS, this bounds what one object keeps without proof. */
@@ -43,7 +43,19 @@ export class Judge {
     return isInDoubt && set.restoredTo ? doubt("restored") : verdict;
   }
 
-  /** The same, but a failure that may pass is thrown. A refusal by the origin is still a verdict of `unknown`. */
+  /** For a scan, in which nearly every set is live: one call to the origin, and none to the store. False proves nothing. */
+  async isPlainlyLive(set: AnnotationSet): Promise<boolean> {
+    const { origin } = this.backends;
+    const { bucket, key, version, trashId, deadSince } = set;
+    if (trashId || deadSince !== undefined || set.origin !== origin.idOf(bucket)) return false;
+    const object = { bucket, key, versionId: version === NULL_VERSION ? undefined : version };
+    return origin.describe(object, OWN_CALL).then(
+      (parent) => isReady(set, parent),
+      () => false,
+    );
+  }
+
+  /** As `ask`, but a failure that may pass is thrown. A refusal by the origin is still a verdict of `unknown`. */
   async askOrFail(set: AnnotationSet): Promise<Verdict> {
     const verdict = await this.ask(set);
     if ("error" in verdict && isTransient(verdict.error)) throw verdict.error;

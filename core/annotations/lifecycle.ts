@@ -62,23 +62,26 @@ export class Lifecycle {
     );
   }
 
-  async beforeDelete(object: ObjectRef): Promise<AtRisk | undefined> {
+  /** `isFinal`: the delete cannot leave a marker in the version's place, so the origin need not be asked about it first. */
+  async beforeDelete(object: ObjectRef, { isFinal = false } = {}): Promise<AtRisk | undefined> {
+    const { origin, records } = this.backends;
     await this.finishPendingCopies(object);
-    const set = await this.backends.records.getSet({ objectId: objectIdOf(object), version: versionOf(object) });
-    return set && this.atRisk(set);
+    const set = await records.getSet({ objectId: objectIdOf(object), version: versionOf(object) });
+    return isFinal && set?.origin === origin.idOf(object.bucket) ? { set, wasLive: false } : set && this.atRisk(set);
   }
 
-  /** Never fails the delete: the annotations of an object that is gone are out of sight, and the sweep finds them. */
-  async afterDelete(atRisk: AtRisk | undefined): Promise<void> {
-    const { origin, records } = this.backends;
+  /**
+   * Never fails the delete: the annotations of an object that is gone are out of sight, and the sweep finds them.
+   * `isProven`: the origin has said that it removed this very version. The sweep still asks before it destroys.
+   */
+  async afterDelete(atRisk: AtRisk | undefined, { isProven = false } = {}): Promise<void> {
+    const { records } = this.backends;
     try {
       const seen = atRisk && (await records.getSet(atRisk.set));
       if (!atRisk || seen?.id !== atRisk.set.id) return;
-      // The delete may only have added a marker, or have been refused for this key alone.
-      const verdict = await this.judge.askOrFail({ ...seen, origin: origin.idOf(seen.bucket) });
-      const doubt = verdict.kind === "unknown" ? verdict.reason : undefined;
-      if (doubt === "date-changed") await this.afterCovering(atRisk);
-      if (!isDead(verdict) && doubt !== "version-changed") return;
+      // A set that has changed may have followed a copy to a new object.
+      const hasLeft = (isProven && seen.revision === atRisk.set.revision) || (await this.wasDeleted(seen, atRisk));
+      if (!hasLeft) return;
       const departure = this.removedBy("deleted", seen);
       await records.update(seen, [], ({ set }) =>
         set?.revision === seen.revision ? { set: undefined, departure, writes: [] } : undefined,
@@ -101,6 +104,14 @@ export class Lifecycle {
       );
     }
     return parent;
+  }
+
+  /** A delete may only have added a marker, or have been refused for this key alone. */
+  private async wasDeleted(seen: AnnotationSet, atRisk: AtRisk): Promise<boolean> {
+    const verdict = await this.judge.askOrFail({ ...seen, origin: this.backends.origin.idOf(seen.bucket) });
+    const doubt = verdict.kind === "unknown" ? verdict.reason : undefined;
+    if (doubt === "date-changed") await this.afterCovering(atRisk);
+    return isDead(verdict) || doubt === "version-changed";
   }
 
   /** Some stores date the `null` version afresh when a newer version or a delete marker covers it. */

@@ -1,13 +1,22 @@
 import pMap from "p-map";
+import { inTurn } from "../common/turns.js";
 import type { Core } from "../core.js";
-import { hasCode, S3Error } from "../http/errors.js";
+import { hasCode, lacks, S3Error } from "../http/errors.js";
 import type { HttpResponse } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
 import { malformedXml, type XmlNode } from "../http/xml-reader.js";
 import { type XmlContent, xmlDocument, xmlResponse } from "../http/xml-writer.js";
 import { readXmlBody } from "../objects/bodies.js";
 import { bypassesGovernance, bypassHeader, forOrigin } from "../objects/forwarding.js";
-import { NULL_VERSION, versionOf } from "../objects/origin.js";
+import { pick } from "../objects/headers.js";
+import {
+  NULL_VERSION,
+  type Origin,
+  type OriginRequest,
+  ownRequest,
+  PAYER_AND_OWNER_HEADERS,
+  versionOf,
+} from "../objects/origin.js";
 import { answerXml } from "../objects/results.js";
 import type { S3Request } from "../routing/request.js";
 import type { Operation } from "./operation.js";
@@ -54,23 +63,52 @@ async function deleteEntries(
   if (allowed.length === 0) return xmlResponse("DeleteResult", { Error: refusals });
 
   // The origin gets our own writing of the entries, so it cannot read a key that we did not authorise.
-  const xml = xmlDocument("Delete", { Object: allowed.map(({ node }) => node.content()), Quiet: quiet });
+  // It is never asked to be quiet, which not every store knows how to be, and its word on each key is of use.
+  const xml = xmlDocument("Delete", { Object: allowed.map(({ node }) => node.content()) });
   const call = forOrigin(request, { xml, headers: bypassHeader(bypassesAll(request, allowed)) });
-  const atRisk = await pMap(allowed, ({ object }) => lifecycle.beforeDelete(object), { concurrency: KEYS_AT_ONCE });
+  const isUnversioned = await neverHadVersions(origin, call);
+  const isFinal = (object: ObjectRef): boolean => isUnversioned || versionOf(object) !== NULL_VERSION;
+  const objects = allowed.map(({ object }) => object);
+  const inBatches = { concurrency: KEYS_AT_ONCE };
+  const atRisk = await pMap(
+    objects,
+    (object) => inTurn(() => lifecycle.beforeDelete(object, { isFinal: isFinal(object) })),
+    inBatches,
+  );
+
   const response = await origin.answer(call);
-  await pMap(atRisk, (each) => lifecycle.afterDelete(each), {
-    concurrency: KEYS_AT_ONCE,
-  });
-  await pMap(allowed, ({ object }) => traits.afterDelete(object), { concurrency: KEYS_AT_ONCE });
-  // Not every store knows how to be quiet.
-  if (refusals.length === 0 && !quiet) return response;
   const result = answerXml(response);
+  const deleted = result.all("Deleted");
+  const leftMarkers = isUnversioned && deleted.some((node) => /true/i.test(node.optional("DeleteMarker")?.text ?? ""));
+  const tookAll = deleted.length === objects.length && result.all("Error").length === 0 && !leftMarkers;
+  await pMap(
+    objects,
+    async (object, index) => {
+      await inTurn(() => lifecycle.afterDelete(atRisk[index], { isProven: tookAll && isFinal(object) }));
+      await traits.afterDelete(object);
+    },
+    inBatches,
+  );
+
+  if (refusals.length === 0 && !quiet) return response;
   const listed = (name: string): XmlContent[] => result.all(name).map((node) => node.content());
   return xmlResponse(
     "DeleteResult",
     { Deleted: quiet ? [] : listed("Deleted"), Error: [...listed("Error"), ...refusals] },
     { "x-amz-request-charged": response.headers["x-amz-request-charged"] },
   );
+}
+
+/** False if the origin does not say. */
+async function neverHadVersions(origin: Origin, { object, headers }: OriginRequest): Promise<boolean> {
+  try {
+    const answer = await origin.answer(
+      ownRequest("GetBucketVersioning", object, pick(headers, PAYER_AND_OWNER_HEADERS)),
+    );
+    return !answer.body || !answerXml(answer).optional("Status")?.text;
+  } catch (error) {
+    return lacks(error);
+  }
 }
 
 function entryOf(bucket: string, given: XmlNode): Entry {

@@ -1,8 +1,11 @@
 import type { AnnotationSet, PendingCopy, SetAddress, Slot } from "./model.js";
 
 /** Something that looked like garbage at `since`. It is judged again once the grace period has passed. */
-export type Mark = { since: number } & (
-  | { kind: "set"; set: Slot & SetAddress }
+export type Mark = {
+  since: number;
+} & // A `removed` set was taken by a delete or an overwrite through Sidenote, so nothing need look at it before it is due.
+(
+  | { kind: "set" | "removed"; set: Slot & SetAddress }
   | { kind: "payloads"; id: string; objectId: string; keys: string[] }
   | { kind: "copy"; copy: PendingCopy }
   | { kind: "upload"; id: string; bucket: string; key: string; uploadId: string }
@@ -21,7 +24,7 @@ const sortableTime = (epochMs: number): string => String(Math.max(0, Math.floor(
 /** Marks of a kind sort by age, so that a sweep reads only those that are due. */
 export function markId(mark: Mark): string {
   if (mark.kind === "format-1") return mark.id;
-  const subject = mark.kind === "set" ? mark.set.id : mark.kind === "copy" ? mark.copy.id : mark.id;
+  const subject = "set" in mark ? mark.set.id : "copy" in mark ? mark.copy.id : mark.id;
   return `${prefixOf(mark.kind)}${sortableTime(mark.since)}#${subject}`;
 }
 
@@ -36,6 +39,6 @@ export function markFrom(id: string, json: string): Mark {
   return id >= "a" ? { kind: "format-1", id, since: mark.since, mark } : mark;
 }
 
-export function markOf({ objectId, version, id }: AnnotationSet, since: number): Mark {
-  return { kind: "set", set: { objectId, version, id }, since };
+export function markOf({ objectId, version, id, removal }: AnnotationSet, since: number): Mark {
+  return { kind: removal ? "removed" : "set", set: { objectId, version, id }, since };
 }

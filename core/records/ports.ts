@@ -3,6 +3,7 @@ import type { Encryption, Origin } from "../objects/origin.js";
 import type { EntryInIndex, IndexEntry, IndexRange } from "./index-entries.js";
 import { type Mark, markOf } from "./marks.js";
 import type { Annotation, AnnotationSet, PendingCopy, SetAddress, Slot, Traits, Write } from "./model.js";
+import type { Share } from "./shares.js";
 
 /** Part of a long listing. It may be empty and still have a `next`. */
 export interface Page<Item> {
@@ -36,7 +37,7 @@ export interface NameRange {
   limit: number;
 }
 
-/** Every read is strongly consistent, and every write durable once it resolves. */
+/** Every read is strongly consistent, and every write durable once it resolves. A store divides a scan as it can. */
 export interface Records {
   /** Tells this store from a copy of it. Undefined if a copy would have its own payloads too. */
   location(): Promise<string | undefined>;
@@ -66,7 +67,7 @@ export interface Records {
   getTraits(objectId: string): Promise<Traits | undefined>;
   /** Writes or removes them, with their index entries, if `before` is still what is stored. Says whether it did. */
   swapTraits(objectId: string, before: Traits | undefined, after: Traits | undefined): Promise<boolean>;
-  scanTraits(cursor?: string): Promise<Page<Traits>>;
+  scanTraits(cursor?: string, share?: Share): Promise<Page<Traits>>;
 
   pendingCopies(objectId: string): Promise<PendingCopy[]>;
   addPendingCopy(copy: PendingCopy): Promise<void>;
@@ -79,7 +80,7 @@ export interface Records {
   removeSetting(name: string): Promise<void>;
 
   /** Those in the trash too. */
-  scanSets(cursor?: string): Promise<Page<AnnotationSet>>;
+  scanSets(cursor?: string, share?: Share): Promise<Page<AnnotationSet>>;
   /** The payload keys that any record of the object names, in the trash too. */
   payloadKeysOf(objectId: string): Promise<Set<string>>;
   /** Removes the records and index entries of a set in the trash. */
@@ -87,7 +88,7 @@ export interface Records {
 
   addMark(mark: Mark): Promise<void>;
   removeMark(mark: Mark): Promise<void>;
-  scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string): Promise<Page<Mark>>;
+  scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string, share?: Share): Promise<Page<Mark>>;
 }
 
 /** Keys are ASCII. No payload's key is written twice. */

@@ -10,9 +10,15 @@ import { type Outcome, type Run, walk } from "./walk.js";
 const WITHIN_A_REQUEST_MS = 10_000;
 
 export function convertOldMarks(core: Core, run: Run): Promise<Outcome> {
-  const read = (cursor?: string): ReturnType<Core["records"]["scanMarks"]> =>
-    core.records.scanMarks("format-1", Infinity, cursor);
-  return walk(core, { name: "format-1", read, visit: (mark) => convert(core, mark) }, run);
+  return walk<Mark>(
+    core,
+    {
+      name: "format-1",
+      read: (cursor, share) => core.records.scanMarks("format-1", Infinity, cursor, share),
+      visit: (mark) => convert(core, mark),
+    },
+    run,
+  );
 }
 
 /** Before the trash is read, so that it is whole even if no sweep has run since the upgrade. */

@@ -1,22 +1,29 @@
 import type { Core } from "../core.js";
 import type { Page } from "../records/ports.js";
+import { idRange, type Share, WHOLE } from "../records/shares.js";
 
 export interface ObjectPayloads {
   objectId: string;
   keys: string[];
 }
 
-export async function payloadsByObject(core: Core, prefix: string, cursor?: string): Promise<Page<ObjectPayloads>> {
-  const { items, next } = await core.payloadStore.list(prefix, cursor);
+export async function payloadsByObject(
+  core: Core,
+  prefix: string,
+  cursor?: string,
+  share: Share = WHOLE,
+): Promise<Page<ObjectPayloads>> {
+  const { from, to } = idRange(share);
+  const { items, next } = await core.payloadStore.list(prefix, cursor ?? prefix + from);
   const byObject = new Map<string, ObjectPayloads>();
   for (const key of items) {
     const objectId = /^([0-9a-f]+)\/[0-9a-f]+$/.exec(key.slice(prefix.length))?.[1];
-    if (objectId === undefined) continue;
+    if (objectId === undefined || objectId >= to) continue;
     const group = byObject.get(objectId) ?? { objectId, keys: [] };
     group.keys.push(key);
     byObject.set(objectId, group);
   }
-  return { items: [...byObject.values()], next };
+  return { items: [...byObject.values()], next: next !== undefined && next < prefix + to ? next : undefined };
 }
 
 export async function unnamedPayloads({ records }: Core, { objectId, keys }: ObjectPayloads): Promise<string[]> {

@@ -1,18 +1,19 @@
 import type { Core } from "../core.js";
-import { hasCode } from "../http/errors.js";
 import type { ObjectRef } from "../http/target.js";
 import { listBucketNames, listObjects } from "../objects/listing.js";
 import { OWN_CALL } from "../objects/origin.js";
-import type { AnnotationSet } from "../records/model.js";
-import { EVERY_NAME, type Page } from "../records/ports.js";
+import { type AnnotationSet, objectIdOf } from "../records/model.js";
+import { EVERY_NAME } from "../records/ports.js";
+import { isInShare, type Share, WHOLE } from "../records/shares.js";
 import { type IndexState, isLive } from "../search/index-states.js";
 import { isTrait } from "../search/subjects.js";
-import { type Outcome, type Run, type Walk, walk } from "./walk.js";
+import { type Outcome, othersHaveFinished, type Walk, walk } from "./walk.js";
 
-const KEYS_PER_PAGE = 500;
+const KEYS_PER_PAGE = 1000;
 
 export interface ReindexOptions {
   shouldStop?: () => boolean;
+  share?: Share;
   /** Leaves alone the indexes that are complete. */
   onlyIfIncomplete?: boolean;
   /** Whose tags and metadata to read. By default every bucket that the origin lists. */
@@ -29,10 +30,11 @@ interface Counts {
 
 export type ReindexReport = Counts & Outcome;
 
-/** One walk, and what is known once it has seen everything. */
-interface Pass {
-  run(run: Run): Promise<Outcome>;
+/** One walk, and what is known once all of its shares have been done. */
+interface Pass extends Walk<unknown> {
   vouch(): Promise<void>;
+  /** Its failure must not keep the passes after it from running. */
+  bucket?: string;
 }
 
 type Tally = (objects: number, updated: number) => void;
@@ -44,7 +46,7 @@ const purposeOf = (states: IndexState[]): string => states.map(({ epoch }) => ep
 
 /** Brings the indexes into line with what is declared, beside live writes. A run that stops is resumed by the next. */
 export async function reindex(core: Core, options: ReindexOptions = {}): Promise<ReindexReport> {
-  const { shouldStop = () => false, onlyIfIncomplete = false, onProgress } = options;
+  const { shouldStop = () => false, onlyIfIncomplete = false, share = WHOLE, onProgress } = options;
   const report: ReindexReport = { objects: 0, updated: 0, finished: true, failures: 0 };
   const tally: Tally = (objects, updated) => {
     report.objects += objects;
@@ -65,9 +67,16 @@ export async function reindex(core: Core, options: ReindexOptions = {}): Promise
   if (onlyIfIncomplete ? !traits.every(isLive) : traits.length > 0) passes.push(leftoverPass(core, traits, tally));
 
   if (passes.length > 0) await core.indexes.outlastLeases();
+  const run = { now: Date.now(), shouldStop, share };
   for (const pass of passes) {
-    const { finished, failures } = await pass.run({ now: Date.now(), shouldStop });
-    if (finished && failures === 0) await pass.vouch();
+    const { finished, failures } = await walk(core, { ...pass, isOnce: onlyIfIncomplete }, run).catch(
+      (error: unknown) => {
+        if (pass.bucket === undefined) throw error;
+        core.warn(`The bucket ${pass.bucket} cannot be listed.`, error);
+        return { finished: true, failures: 1 };
+      },
+    );
+    if (finished && failures === 0 && (await othersHaveFinished(core, pass, share))) await pass.vouch();
     report.finished &&= finished;
     report.failures += failures;
   }
@@ -97,54 +106,55 @@ async function bucketsToRead(core: Core, { buckets, skips }: ReindexOptions): Pr
   }
 }
 
-function passOver<Item>(core: Core, pass: Walk<Item>, vouch: () => Promise<void>): Pass {
-  return { run: (run) => walk(core, pass, run), vouch };
-}
-
-function annotationPass(core: Core, states: IndexState[], tally: Tally): Pass {
-  const { records, payloads, indexes } = core;
-  const visit = async (set: AnnotationSet): Promise<void> => {
-    for (const annotation of await records.listAnnotations(set, EVERY_NAME)) {
-      if (await payloads.updateFields(set, annotation)) tally(0, 1);
-    }
-    tally(1, 0);
-  };
-  const read = (cursor?: string): Promise<Page<AnnotationSet>> => records.scanSets(cursor);
-  return passOver(core, { name: "index", purpose: purposeOf(states), read, visit }, () => indexes.markComplete(states));
-}
-
-function bucketPass(core: Core, bucket: string, states: IndexState[], tally: Tally): Pass {
-  const read = async (after?: string): Promise<Page<string>> => {
-    const { items, hasMore } = await listObjects(
-      core.origin,
-      { bucket, prefix: "", after, limit: KEYS_PER_PAGE },
-      OWN_CALL,
-    );
-    return { items: items.map(({ key }) => key), next: hasMore ? items.at(-1)?.key : undefined };
-  };
-  const visit = async (key: string): Promise<void> => tally(1, Number(await core.traits.refresh({ bucket, key })));
-  const { run, vouch } = passOver(
-    core,
-    { name: `traits:${bucket}`, purpose: purposeOf(states), read, visit },
-    async () => {
-      await core.indexes.markCompleteIn(bucket, states);
-      await core.indexes.markComplete(states);
+function annotationPass({ records, payloads, indexes }: Core, states: IndexState[], tally: Tally): Pass {
+  return {
+    name: "index",
+    // An outdated index keeps the epoch under which an earlier release finished a pass.
+    purpose: purposeOf(states) + (states.some(({ stage }) => stage === "outdated") ? ",outdated" : ""),
+    read: (cursor, share) => records.scanSets(cursor, share),
+    async visit(set: AnnotationSet) {
+      for (const annotation of await records.listAnnotations(set, EVERY_NAME)) {
+        if (await payloads.updateFields(set, annotation)) tally(0, 1);
+      }
+      tally(1, 0);
     },
-  );
-  // One bucket that cannot be listed must not keep the others from being indexed.
-  const failed = (error: unknown): Outcome => {
-    if (!hasCode(error, "NoSuchBucket")) core.warn(`The bucket ${bucket} cannot be listed.`, error);
-    return { finished: true, failures: 1 };
+    vouch: () => indexes.markComplete(states),
   };
-  return { run: (each) => run(each).catch(failed), vouch };
+}
+
+function bucketPass({ origin, traits, indexes }: Core, bucket: string, states: IndexState[], tally: Tally): Pass {
+  return {
+    name: `traits:${bucket}`,
+    purpose: purposeOf(states),
+    bucket,
+    // A listing cannot be divided, so each worker reads all of it, and visits its own keys.
+    async read(after, share) {
+      const { items, hasMore } = await listObjects(
+        origin,
+        { bucket, prefix: "", after, limit: KEYS_PER_PAGE },
+        OWN_CALL,
+      );
+      const objects = items.map(({ key }) => ({ bucket, key }));
+      return {
+        items: objects.filter((object) => isInShare(objectIdOf(object), share)),
+        next: hasMore ? items.at(-1)?.key : undefined,
+      };
+    },
+    visit: async (object: ObjectRef) => tally(1, Number(await traits.refresh(object))),
+    async vouch() {
+      await indexes.markCompleteIn(bucket, states);
+      await indexes.markComplete(states);
+    },
+  };
 }
 
 /** What no listing leads to: the traits of objects that are gone, and of indexes that are dropped. */
-function leftoverPass(core: Core, states: IndexState[], tally: Tally): Pass {
-  const read = (cursor?: string): Promise<Page<ObjectRef>> => core.records.scanTraits(cursor);
-  const visit = async (object: ObjectRef): Promise<void> => tally(0, Number(await core.traits.refresh(object)));
-  const dropped = states.filter((state) => !isLive(state));
-  return passOver(core, { name: "traits", purpose: purposeOf(states), read, visit }, () =>
-    core.indexes.markComplete(dropped),
-  );
+function leftoverPass({ records, traits, indexes }: Core, states: IndexState[], tally: Tally): Pass {
+  return {
+    name: "traits",
+    purpose: purposeOf(states),
+    read: (cursor, share) => records.scanTraits(cursor, share),
+    visit: async (object: ObjectRef) => tally(0, Number(await traits.refresh(object))),
+    vouch: () => indexes.markComplete(states.filter((state) => !isLive(state))),
+  };
 }

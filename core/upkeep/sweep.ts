@@ -38,16 +38,17 @@ interface Sweep extends Run {
  * judged again and only then removed. A scan begins once in each grace period. Due marks are collected in every run.
  */
 export async function sweep(core: Core, options: Partial<Run> = {}): Promise<SweepReport> {
-  const { now = Date.now(), shouldStop = () => false } = options;
+  const { now = Date.now(), shouldStop = () => false, share } = options;
   const [ownership, { copiedAt = -Infinity }] = await Promise.all([ownershipOf(core), core.identity()]);
   if (ownership.isShared) core.warn("Some payloads are not swept.", SHARED_PAYLOADS);
   // A restored table has marks as old as its backup. Its operator gets a whole grace period to look at the trash.
   const dueIfBefore = copiedAt > now - core.graceMs ? 0 : now - core.graceMs;
   const report = { marked: 0, removedSets: 0, removedPayloads: 0 };
-  const run: Sweep = { core, now, shouldStop, ownership, dueIfBefore, report };
+  const run: Sweep = { core, now, shouldStop, share, ownership, dueIfBefore, report };
 
   const outcomes = [await convertOldMarks(core, run)];
-  for (const kind of ["copy", "upload", "set", "payloads"] as const) outcomes.push(await collectDue(run, kind));
+  for (const kind of ["copy", "upload", "set", "removed", "payloads"] as const)
+    outcomes.push(await collectDue(run, kind));
   outcomes.push(await lookForLife(run));
   outcomes.push(...(await Promise.all([scanSets(run), ...ownership.prefixes.map((each) => scanPayloads(run, each))])));
   const failures = outcomes.reduce((sum, outcome) => sum + outcome.failures, 0);
@@ -67,7 +68,7 @@ function collectDue(run: Sweep, kind: Mark["kind"]): Promise<Outcome> {
     run.core,
     {
       name: `due-${kind}`,
-      read: (cursor) => records.scanMarks(kind, run.dueIfBefore, cursor),
+      read: (cursor, share) => records.scanMarks(kind, run.dueIfBefore, cursor, share),
       visit: (mark) => collect(run, mark),
     },
     run,
@@ -81,8 +82,8 @@ async function lookForLife(run: Sweep): Promise<Outcome> {
     core,
     {
       name: "waiting",
-      dueIfBefore: Math.max(now - core.graceMs / LOOKS_WHILE_WAITING, await lastBegan(core, "sets")),
-      read: (cursor) => core.records.scanMarks("set", Infinity, cursor),
+      dueIfBefore: Math.max(now - core.graceMs / LOOKS_WHILE_WAITING, await lastBegan(core, "sets", run.share)),
+      read: (cursor, share) => core.records.scanMarks("set", Infinity, cursor, share),
       async visit(mark) {
         const set = mark.kind === "set" && mark.since > run.dueIfBefore && (await findSet(core, mark.set));
         if (set && !set.removal) await review(run, set);
@@ -99,8 +100,10 @@ function scanSets(run: Sweep): Promise<Outcome> {
     {
       name: "sets",
       dueIfBefore: now - core.graceMs,
-      read: (cursor) => core.records.scanSets(cursor),
-      visit: (set) => review(run, set),
+      read: (cursor, share) => core.records.scanSets(cursor, share),
+      async visit(set) {
+        if (!(await core.judge.isPlainlyLive(set))) await review(run, set);
+      },
     },
     run,
   );
@@ -113,7 +116,7 @@ function scanPayloads(run: Sweep, prefix: string): Promise<Outcome> {
     {
       name: prefix,
       dueIfBefore: now - core.graceMs,
-      read: (cursor) => payloadsByObject(core, prefix, cursor),
+      read: (cursor, share) => payloadsByObject(core, prefix, cursor, share),
       async visit(found) {
         const keys = await unnamedPayloads(core, found);
         if (keys.length === 0) return;
@@ -140,7 +143,7 @@ async function collect(run: Sweep, mark: Mark): Promise<void> {
       await core.tags.releaseUpload(mark, mark.uploadId);
     else if (await core.tags.heldForUpload(mark, mark.uploadId))
       await core.records.addMark({ ...mark, since: run.now });
-  } else if (mark.kind === "set") {
+  } else if (mark.kind === "set" || mark.kind === "removed") {
     const set = await findSet(core, mark.set);
     if (set?.deadSince === mark.since) await review(run, set);
   }

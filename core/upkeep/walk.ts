@@ -3,6 +3,7 @@ import { inTurn } from "../common/turns.js";
 import type { Core } from "../core.js";
 import type { Page } from "../records/ports.js";
 import { readSetting } from "../records/settings.js";
+import { type Share, WHOLE } from "../records/shares.js";
 
 const ITEMS_AT_ONCE = 16;
 
@@ -10,18 +11,22 @@ const ITEMS_AT_ONCE = 16;
 export interface Walk<Item> {
   /** Names the setting that keeps its progress. */
   name: string;
-  read(cursor?: string): Promise<Page<Item>>;
+  read(cursor: string | undefined, share: Share): Promise<Page<Item>>;
   visit(item: Item): Promise<void>;
   /** Progress that was saved for another purpose is not resumed. */
   purpose?: string;
   /** A new pass begins only if the last one began before this time. */
   dueIfBefore?: number;
+  /** A pass that has served its purpose, with no failure, is not begun again. */
+  isOnce?: boolean;
 }
 
 export interface Run {
   now: number;
   /** Asked between pages, and within one. */
   shouldStop(): boolean;
+  /** The part of each pass that this run does. By default, all. */
+  share?: Share;
 }
 
 export interface Outcome {
@@ -36,16 +41,34 @@ interface Progress extends Outcome {
   cursor?: string;
 }
 
-const settingFor = (name: string): string => `walk:${name}`;
+const settingFor = (name: string, { index, of }: Share = WHOLE): string =>
+  `walk:${name}${of > 1 ? `#${index}/${of}` : ""}`;
+
+const hasServed = (progress: Progress | undefined, purpose: string | undefined): boolean =>
+  progress?.finished === true && progress.failures === 0 && progress.purpose === purpose;
 
 /** When the latest pass of this name began. */
-export async function lastBegan({ records }: Core, name: string): Promise<number> {
-  return (await readSetting<Progress>(records, settingFor(name)))?.startedAt ?? -Infinity;
+export async function lastBegan({ records }: Core, name: string, share?: Share): Promise<number> {
+  return (await readSetting<Progress>(records, settingFor(name, share)))?.startedAt ?? -Infinity;
+}
+
+/** Whether all the other workers have done their shares of the pass. Each saves before it asks, so the last one learns so. */
+export async function othersHaveFinished<Item>(
+  { records }: Core,
+  pass: Walk<Item>,
+  { index, of }: Share,
+): Promise<boolean> {
+  for (let other = 0; other < of; other++) {
+    if (other === index) continue;
+    if (!hasServed(await readSetting<Progress>(records, settingFor(pass.name, { index: other, of })), pass.purpose))
+      return false;
+  }
+  return true;
 }
 
 /** Visiting is repeated for a page that was cut short, so it must be safe to repeat. */
 export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run: Run): Promise<Outcome> {
-  const setting = settingFor(pass.name);
+  const setting = settingFor(pass.name, run.share);
   let saved = await records.getSetting(setting);
   // If another process has saved its progress meanwhile, that stands: it is as good to resume from as ours.
   const save = async (progress: Progress): Promise<void> => {
@@ -54,13 +77,14 @@ export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run:
   };
   const kept: Progress | undefined = saved && JSON.parse(saved);
   if (kept?.finished && kept.startedAt > (pass.dueIfBefore ?? Infinity)) return { finished: true, failures: 0 };
+  if (pass.isOnce && hasServed(kept, pass.purpose)) return { finished: true, failures: 0 };
   const resumable = kept && !kept.finished && kept.purpose === pass.purpose;
   let progress: Progress = resumable
     ? kept
     : { purpose: pass.purpose, startedAt: run.now, finished: false, failures: 0 };
 
   while (!progress.finished && !run.shouldStop()) {
-    const page = await pass.read(progress.cursor);
+    const page = await pass.read(progress.cursor, run.share ?? WHOLE);
     let { failures } = progress;
     let whole = true;
     const visit = async (item: Item): Promise<void> => {

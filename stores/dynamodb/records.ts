@@ -20,6 +20,7 @@ import {
   type Records,
   type SlotState,
 } from "../../core/records/ports.js";
+import { type Share, WHOLE } from "../../core/records/shares.js";
 import {
   annotationKey,
   copyKey,
@@ -43,7 +44,6 @@ import {
 import { backoff, type DynamoTable, type ItemPage, type Range } from "./table.js";
 import { stillHas, traitsTransaction, transactionFor } from "./transaction.js";
 
-const SCAN_PAGE_ITEMS = 500;
 const MARK_PAGE_ITEMS = 100;
 
 function allOfKind(objectId: string, sortPrefix: string): Range {
@@ -143,8 +143,8 @@ export class DynamoRecords implements Records {
     return false;
   }
 
-  scanTraits(cursor?: string): Promise<Page<Traits>> {
-    return this.scan(SORT.traits, fromJsonItem<Traits>, cursor);
+  scanTraits(cursor?: string, share?: Share): Promise<Page<Traits>> {
+    return this.scan(SORT.traits, fromJsonItem<Traits>, cursor, share);
   }
 
   async pendingCopies(objectId: string): Promise<PendingCopy[]> {
@@ -173,8 +173,8 @@ export class DynamoRecords implements Records {
     return this.table.delete(settingKey(name));
   }
 
-  scanSets(cursor?: string): Promise<Page<AnnotationSet>> {
-    return this.scan(SORT.set, fromSetItem, cursor);
+  scanSets(cursor?: string, share?: Share): Promise<Page<AnnotationSet>> {
+    return this.scan(SORT.set, fromSetItem, cursor, share);
   }
 
   async payloadKeysOf(objectId: string): Promise<Set<string>> {
@@ -201,19 +201,26 @@ export class DynamoRecords implements Records {
   }
 
   /** The cursor is a shard, followed by the last mark read in it. */
-  async scanMarks(kind: Mark["kind"], madeBy: number, cursor = "0"): Promise<Page<Mark>> {
-    const shard = cursor.charAt(0);
+  async scanMarks(kind: Mark["kind"], madeBy: number, cursor = "", share: Share = WHOLE): Promise<Page<Mark>> {
+    const shards = MARK_SHARDS.filter((_, index) => index % share.of === share.index);
+    const shard = cursor.charAt(0) || shards[0];
+    if (shard === undefined) return { items: [] };
     const [first, to] = markBounds(kind, madeBy);
     const from = cursor.length > 1 ? `${cursor.slice(1)}!` : first;
     // A pass that is resumed under a longer grace period may already be beyond what is due.
     const { items, last }: ItemPage =
       from > to ? { items: [] } : await this.table.queryPage({ pk: markPartition(shard), from, to }, MARK_PAGE_ITEMS);
-    const next = last ? shard + last.sk : MARK_SHARDS[MARK_SHARDS.indexOf(shard) + 1];
+    const next = last ? shard + last.sk : shards[shards.indexOf(shard) + 1];
     return { items: items.map((item) => markFrom(item.sk, item.json as string)), next };
   }
 
-  private async scan<Value>(sortPrefix: string, read: (item: Item) => Value, cursor?: string): Promise<Page<Value>> {
-    const { items, last } = await this.table.scanPage(sortPrefix, SCAN_PAGE_ITEMS, cursor && JSON.parse(cursor));
+  private async scan<Value>(
+    sortPrefix: string,
+    read: (item: Item) => Value,
+    cursor?: string,
+    share = WHOLE,
+  ): Promise<Page<Value>> {
+    const { items, last } = await this.table.scanPage(sortPrefix, share, cursor && JSON.parse(cursor));
     return { items: items.map(read), next: last && JSON.stringify(last) };
   }
 }

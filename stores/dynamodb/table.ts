@@ -14,10 +14,12 @@ import {
   type TransactWriteCommandInput,
 } from "@aws-sdk/lib-dynamodb";
 import { S3Error } from "../../core/http/errors.js";
+import type { Share } from "../../core/records/shares.js";
 import { backendFailure, calling, errorName } from "../aws/failures.js";
 import { type Item, type Key, requireKnownFormat } from "./items.js";
 
 const BATCH_WRITE_SIZE = 25;
+const SCAN_PAGE_ITEMS = 1000;
 const RETRY_FOR_MS = 10_000;
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 800;
@@ -123,13 +125,14 @@ export class DynamoTable {
     } while (last && remaining !== 0);
   }
 
-  async scanPage(sortPrefix: string, Limit: number, ExclusiveStartKey?: Key): Promise<ItemPage> {
+  async scanPage(sortPrefix: string, { index, of }: Share, ExclusiveStartKey?: Key): Promise<ItemPage> {
     const command = new ScanCommand({
       TableName: this.name,
       FilterExpression: "begins_with(sk, :prefix)",
       ExpressionAttributeValues: { ":prefix": sortPrefix },
       ConsistentRead: true,
-      Limit,
+      Limit: SCAN_PAGE_ITEMS,
+      ...(of > 1 && { Segment: index, TotalSegments: of }),
       ExclusiveStartKey,
     });
     return toPage(await calling("dynamodb:Scan", this.client.send(command)));

@@ -37,6 +37,17 @@ export const OBJECT_MIGRATIONS = [
    CREATE TABLE blobs (id TEXT PRIMARY KEY, bytes BLOB);`,
 
   "CREATE TABLE marked_files (id TEXT PRIMARY KEY, since INTEGER NOT NULL) WITHOUT ROWID;",
+
+  // A listing reads only these, so it never has to step over old versions and deleted keys.
+  `CREATE TABLE current_objects (
+     bucket TEXT NOT NULL,
+     key BLOB NOT NULL,
+     rank INTEGER NOT NULL,
+     PRIMARY KEY (bucket, key)
+   ) WITHOUT ROWID;
+   INSERT INTO current_objects
+     SELECT bucket, key, rank FROM (SELECT bucket, key, max(rank) AS rank, json FROM versions GROUP BY bucket, key)
+     WHERE json_type(json, '$.object') IS NOT NULL;`,
 ];
 
 const RANK_DIGITS = 14;
@@ -154,6 +165,7 @@ export class Catalog {
     const created = object?.upload?.initiated ?? now;
     const version = { key, rank, versionId, lastModified: created - (created % 1000), object };
     this.saveVersion(bucket.name, version);
+    this.setLatest(bucket.name, key, version);
     return version;
   }
 
@@ -165,5 +177,12 @@ export class Catalog {
 
   removeVersion(bucket: string, { key, rank }: Version): void {
     this.db.run(`DELETE ${OF_KEY} AND rank = ?`, bucket, Buffer.from(key), rank);
+    this.setLatest(bucket, key, this.findVersion({ bucket, key }));
+  }
+
+  private setLatest(bucket: string, key: string, latest: Version | undefined): void {
+    const row = [bucket, Buffer.from(key)];
+    if (latest?.object) this.db.run("INSERT OR REPLACE INTO current_objects VALUES (?, ?, ?)", ...row, latest.rank);
+    else this.db.run("DELETE FROM current_objects WHERE bucket = ? AND key = ?", ...row);
   }
 }

@@ -30,7 +30,6 @@ export function listPage<Row extends { key: string }>(
   maxParameter: string,
   marker: Row | undefined,
   source: RowSource<Row>,
-  isListed: (row: Row) => boolean = () => true,
 ): Listing<Row> {
   const prefix = query.get("prefix") ?? "";
   const delimiter = query.get("delimiter") || undefined;
@@ -52,7 +51,7 @@ export function listPage<Row extends { key: string }>(
       if (rows.length === 0) return;
       after = rows.at(-1);
       limit = Math.min(limit * 4, MAX_ENTRIES);
-      for (const row of rows.filter(isListed)) {
+      for (const row of rows) {
         const group = groupOf(row.key);
         yield group === undefined ? { key: row.key, row } : { key: group };
         if (group === undefined) continue;

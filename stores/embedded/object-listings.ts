@@ -8,24 +8,34 @@ import { type Listing, listPage, type RowSource, seekKey } from "./listing.js";
 
 type Row = Version & { isLatest: boolean };
 
-const IS_LATEST = "v.rank = (SELECT max(rank) FROM versions WHERE bucket = v.bucket AND key = v.key)";
+type VersionRow = { json: string; latest: number };
 
-function versionsIn({ db }: Catalog, bucket: string, latestOnly: boolean): RowSource<Row> {
-  const sql = `SELECT json, ${IS_LATEST} AS latest FROM versions v
-               WHERE bucket = ? AND key >= ? AND key < ? AND NOT (key = ? AND rank >= ?) ${latestOnly ? `AND ${IS_LATEST}` : ""}
-               ORDER BY key, rank DESC LIMIT ?`;
+const SELECT_VERSIONS = `SELECT json, rank = (SELECT max(rank) FROM versions WHERE bucket = v.bucket AND key = v.key) AS latest
+                         FROM versions v WHERE bucket = ?`;
+const SELECT_CURRENT = `SELECT json, 1 AS latest FROM current_objects CROSS JOIN versions USING (bucket, key, rank)
+                        WHERE bucket = ? AND key >= ? AND key < ? ORDER BY key LIMIT ?`;
+
+const toRow = ({ json, latest }: VersionRow): Row => Object.assign(JSON.parse(json), { isLatest: latest === 1 });
+
+/** The first key after the row's, unless `from` is later. */
+const nextKey = (from: Buffer, after: Row | undefined): Buffer => seekKey(from, after && { key: `${after.key}\0` });
+
+function currentIn({ db }: Catalog, bucket: string): RowSource<Row> {
   return (from, before, after, limit) =>
-    db
-      .all<{ json: string; latest: number }>(
-        sql,
-        bucket,
-        seekKey(from, after),
-        before,
-        Buffer.from(after?.key ?? ""),
-        after?.rank ?? 0,
-        limit,
-      )
-      .map(({ json, latest }) => ({ ...JSON.parse(json), isLatest: latest === 1 }));
+    db.all<VersionRow>(SELECT_CURRENT, bucket, nextKey(from, after), before, limit).map(toRow);
+}
+
+/** The rest of one key's versions is a seek of its own, so that paging through many of them reads each once. */
+function versionsIn({ db }: Catalog, bucket: string): RowSource<Row> {
+  return (from, before, after, limit) => {
+    const key = Buffer.from(after?.key ?? "");
+    const isInRange = after && key.compare(from) >= 0 && key.compare(before) < 0;
+    const ofKey = `${SELECT_VERSIONS} AND key = ? AND rank < ? ORDER BY rank DESC LIMIT ?`;
+    const rest = isInRange ? db.all<VersionRow>(ofKey, bucket, key, after.rank, limit) : [];
+    if (rest.length > 0) return rest.map(toRow);
+    const later = `${SELECT_VERSIONS} AND key >= ? AND key < ? ORDER BY key, rank DESC LIMIT ?`;
+    return db.all<VersionRow>(later, bucket, nextKey(from, after), before, limit).map(toRow);
+  };
 }
 
 /** Rank 0 is after every version of the key. */
@@ -34,8 +44,7 @@ function markerAt(key: string | undefined, rank = 0): Row | undefined {
 }
 
 function currentObjects({ query, object }: OriginRequest, catalog: Catalog, after: string | undefined): Listing<Row> {
-  const source = versionsIn(catalog, object.bucket, true);
-  return listPage(query, "max-keys", markerAt(after), source, (row) => row.object !== undefined);
+  return listPage(query, "max-keys", markerAt(after), currentIn(catalog, object.bucket));
 }
 
 function facts({ lastModified, object }: Row): XmlContent {
@@ -109,7 +118,7 @@ function versionMarker({ query, object }: OriginRequest, catalog: Catalog): Row 
 
 export const listObjectVersions: Call = (request, { catalog }) => {
   const { query, object } = request;
-  const source = versionsIn(catalog, object.bucket, false);
+  const source = versionsIn(catalog, object.bucket);
   const { rows, next, max, encode, common } = listPage(query, "max-keys", versionMarker(request, catalog), source);
   return xmlResponse("ListVersionsResult", {
     Name: object.bucket,

@@ -29,6 +29,7 @@ import {
   type Records,
   type SlotState,
 } from "../../core/records/ports.js";
+import { idRange, type Share, WHOLE } from "../../core/records/shares.js";
 import { blob, type Database, pageOf } from "./database.js";
 
 const SCAN_PAGE_ROWS = 200;
@@ -134,9 +135,10 @@ export class SqliteRecords implements Records {
     });
   }
 
-  async scanTraits(cursor = ""): Promise<Page<Traits>> {
-    const sql = "SELECT json FROM traits WHERE object_id > ? ORDER BY object_id LIMIT ?";
-    const traits = this.db.all<JsonRow>(sql, cursor, SCAN_PAGE_ROWS).map(parsed<Traits>);
+  async scanTraits(cursor?: string, share: Share = WHOLE): Promise<Page<Traits>> {
+    const { from, to } = idRange(share);
+    const sql = "SELECT json FROM traits WHERE object_id > ? AND object_id < ? ORDER BY object_id LIMIT ?";
+    const traits = this.db.all<JsonRow>(sql, cursor ?? from, to, SCAN_PAGE_ROWS).map(parsed<Traits>);
     return pageOf(traits, SCAN_PAGE_ROWS, ({ objectId }) => objectId);
   }
 
@@ -170,9 +172,11 @@ export class SqliteRecords implements Records {
     await this.db.commit("DELETE FROM notes WHERE name = ?", name);
   }
 
-  async scanSets(cursor = '["",""]'): Promise<Page<AnnotationSet>> {
-    const sql = "SELECT count, json FROM sets WHERE (object_id, version) > (?, ?) ORDER BY object_id, version LIMIT ?";
-    const sets = this.db.all<SetRow>(sql, ...JSON.parse(cursor), SCAN_PAGE_ROWS).map(toSet);
+  async scanSets(cursor?: string, share: Share = WHOLE): Promise<Page<AnnotationSet>> {
+    const { from, to } = idRange(share);
+    const sql = `SELECT count, json FROM sets WHERE (object_id, version) > (?, ?) AND object_id < ?
+                 ORDER BY object_id, version LIMIT ?`;
+    const sets = this.db.all<SetRow>(sql, ...(cursor ? JSON.parse(cursor) : [from, ""]), to, SCAN_PAGE_ROWS).map(toSet);
     return pageOf(sets, SCAN_PAGE_ROWS, (set) => JSON.stringify([set.objectId, slotName(set)]));
   }
 
@@ -196,7 +200,8 @@ export class SqliteRecords implements Records {
     await this.db.commit("DELETE FROM marks WHERE id = ?", markId(mark));
   }
 
-  async scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string): Promise<Page<Mark>> {
+  async scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string, share: Share = WHOLE): Promise<Page<Mark>> {
+    if (share.index > 0) return { items: [] };
     const [from, to] = markBounds(kind, madeBy);
     const sql = "SELECT id, json FROM marks WHERE id > ? AND id <= ? ORDER BY id LIMIT ?";
     const rows = this.db.all<JsonRow & { id: string }>(sql, cursor ?? from, to, SCAN_PAGE_ROWS);

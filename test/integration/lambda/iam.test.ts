@@ -22,7 +22,7 @@ import {
 const DAY_MS = 24 * 3600_000;
 const SEALED = { ServerSideEncryption: "aws:kms", SSEKMSKeyId: KMS_KEY } as const;
 
-const stage = useStage();
+const stage = useStage(() => ({ settings: { indexes: ["ml.label:label", "s3.tags:a"] } }));
 const sourceOf = ({ Bucket, Key, VersionId }: ObjectAddress) =>
   `${Bucket}/${Key}${VersionId ? `?versionId=${VersionId}` : ""}`;
 
@@ -40,6 +40,7 @@ async function read(object: ObjectAddress) {
     { url: api.url, certificate },
     { method: "GET", target: `/${Bucket}?find-annotations&select=%2A%2Cs3.tags` },
   );
+  await new SidenoteClient(s3).indexes({ bucket: Bucket });
   await (await s3.getObject(object)).Body!.transformToString();
   await Promise.all([s3.headObject(object), s3.getObjectTagging(object), s3.listBuckets()]);
   for (const call of [
