@@ -12,13 +12,35 @@ export async function throughput() {
   const buckets = [(await serve()).url, (await bareServer()).url, localStackUrl()].map((url) => bucketOn(url, 1000));
   for (const bucket of buckets) await bucket.fill();
 
-  heading("The embedded store, requests a second", "", "Sidenote", "Bare node:http", "Share", "Target", "MiniStack", "Times", "Target");
+  heading(
+    "The embedded store, requests a second",
+    "",
+    "Sidenote",
+    "Bare node:http",
+    "Share",
+    "Target",
+    "MiniStack",
+    "Times",
+    "Target",
+  );
   for (const [label, load, share, times] of [
     ["Get", "gets", 0.27, 5.5],
     ["Put", "puts", 0.1, 3],
   ] as const) {
-    const [ours = 0, bare = 0, emulator = 0] = await inTurns(ROUNDS, buckets.map((bucket) => bucket[load]()));
-    row(label, ours, bare, ours / bare, verdict(ours / bare, { atLeast: share }), emulator, ours / emulator, verdict(ours / emulator, { atLeast: times }));
+    const [ours = 0, bare = 0, emulator = 0] = await inTurns(
+      ROUNDS,
+      buckets.map((bucket) => bucket[load]()),
+    );
+    row(
+      label,
+      ours,
+      bare,
+      ours / bare,
+      verdict(ours / bare, { atLeast: share }),
+      emulator,
+      ours / emulator,
+      verdict(ours / emulator, { atLeast: times }),
+    );
   }
 }
 
@@ -37,7 +59,10 @@ export async function growth() {
     ["Find, 10 matches", "finds"],
     ["Put", "puts"],
   ] as const) {
-    const [small = 0, large = 0] = await inTurns(ROUNDS, populations.map(({ bucket }) => bucket[load]()));
+    const [small = 0, large = 0] = await inTurns(
+      ROUNDS,
+      populations.map(({ bucket }) => bucket[load]()),
+    );
     row(label, small, large, small / large, verdict(small / large, { atMost: 1.2 }));
   }
   const [small = 0, large = 0] = populations.map(

@@ -54,7 +54,7 @@ export class SidenoteClient {
 
   /**
    * The current objects that match, fetched a page at a time as they are wanted.
-   * If an index is still being built, the last match is followed by an `IncompleteIndexError`.
+   * If some may be missing, the last is followed by an error: `IncompleteIndexError`, or one named `AccessDenied`.
    */
   find(query: FindQuery, options?: FindOptions): Yielding<FindMatch>;
   find(query: ObjectQuery, options?: FindOptions): Yielding<ObjectMatch & Partial<FindMatch>>;
@@ -62,9 +62,15 @@ export class SidenoteClient {
   find(query: FindQuery, options?: FindOptions): Yielding<FindMatch>;
   async *find(query: ObjectQuery, options: FindOptions = {}): Yielding<ObjectMatch> {
     let incomplete: string[] | undefined;
+    let denied = 0;
     for await (const page of this.findPages(query, options)) {
       for (const match of page.matches) yield query.payloads === false ? match : this.withPayloads(match, options);
+      denied += page.denied;
       if (page.incomplete) incomplete = page.plan.indexes;
+    }
+    if (denied > 0 && !options.allowDenied) {
+      const message = `The origin would not show ${denied} of the objects, which were skipped. To accept that, set allowDenied.`;
+      throw Object.assign(new Error(message), { name: "AccessDenied" });
     }
     if (incomplete) {
       const which = incomplete.join(" and ") || query.name;

@@ -132,6 +132,8 @@ export interface FindPage<Match = ObjectMatch> extends FindProgress {
 export interface FindOptions extends CallOptions {
   /** Told after each request, with the counts so far. */
   onProgress?: ((progress: FindProgress) => void) | undefined;
+  /** Objects that the origin denies are skipped and counted. Without this, the find then ends in an error. */
+  allowDenied?: boolean | undefined;
 }
 
 export interface CountQuery extends Omit<ObjectQuery, "select" | "payloads" | "delimiter"> {

@@ -95,15 +95,28 @@ function find({ bucket, key }: Address, name: string | undefined, flags: Flags):
 async function printMatches({ sidenote, query, onProgress, print }: Run, flags: Flags): Promise<void> {
   const { select, limit = Infinity, json } = flags;
   let count = 0;
-  for await (const match of sidenote.find({ ...query, select, pageSize: Math.min(limit, PAGE_SIZE) }, { onProgress })) {
+  const unmet = new Set(
+    select
+      ?.flatMap((items) => items.split(","))
+      .map((item) => item.trim())
+      .filter((item) => /^(?!s3\.)[^*:"]+$/.test(item)),
+  );
+  for await (const match of sidenote.find(
+    { ...query, select, pageSize: Math.min(limit, PAGE_SIZE) },
+    { onProgress, allowDenied: true },
+  )) {
     await print(json ? stringifyExactJson({ ...match, versionId: match.versionId ?? null }) : row(match));
-    if (++count === limit) return;
+    for (const { name } of match.annotations ?? []) unmet.delete(name);
+    if (++count === limit) break;
+  }
+  for (const name of count > 0 ? unmet : []) {
+    tell(`No match has an annotation ${name}. To select a field, write ${query.name ?? "NAME"}:${name}.`);
   }
   if (count === 0 && process.stderr.isTTY) tell("Nothing matches.");
 }
 
 async function printCounts({ sidenote, query, onProgress, print }: Run, { groupBy, json }: Flags): Promise<void> {
-  const { total, groups } = await sidenote.count({ ...query, groupBy }, { onProgress });
+  const { total, groups } = await sidenote.count({ ...query, groupBy }, { onProgress, allowDenied: true });
   if (groupBy === undefined) return print(json ? JSON.stringify({ count: total }) : `${total}`);
   for (const { value, count } of groups) {
     await print(

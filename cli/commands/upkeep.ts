@@ -1,4 +1,4 @@
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError } from "commander";
 import { type Core, createCore } from "../../core/core.js";
 import { type IndexDeclaration, parseDeclaration } from "../../core/search/declarations.js";
 import { type CheckReport, check } from "../../core/upkeep/check.js";
@@ -32,11 +32,7 @@ export function addUpkeep(program: Command): void {
 
   withStoreOptions(program.command("reindex"))
     .description("bring the indexes up to date, with tags and metadata that were written past Sidenote")
-    .option(
-      "--drop <name[:fields]>",
-      "remove an index, or some of its fields (repeatable)",
-      repeatable(parseDeclaration),
-    )
+    .option("--drop <name[:fields]>", "remove an index, or some of its fields (repeatable)", repeatable(indexToDrop))
     .option(
       "--bucket <name>",
       "read the tags and metadata of this bucket, not of all (repeatable)",
@@ -53,6 +49,12 @@ export function addUpkeep(program: Command): void {
       ),
     )
     .action((flags: Flags) => withCore(flags, runReindex));
+}
+
+/** An unset shell variable after the colon must not drop the whole name. */
+function indexToDrop(text: string): IndexDeclaration {
+  if (text.endsWith(":")) throw new InvalidArgumentError("Name a field after the colon, or leave the colon out.");
+  return parseDeclaration(text);
 }
 
 /** These commands open the stores themselves, and can do so while servers run. */

@@ -1,9 +1,9 @@
 // JSON whose integers keep every digit: beyond 2^53 they are bigints. A browser loads this too, so it imports nothing.
 
-/** Stands before the digits of a bigint while it travels as a string. */
+/** Stands before a long number while it travels as a string. */
 const MARK = `bigint${Math.random()}${Math.random()}:`.replaceAll(".", "");
-const MARKED = new RegExp(`"${MARK}(-?\\d+)"`, "g");
-const MAY_HAVE_LONG_INTEGER = /(?<![\d.])\d{16}/;
+const MARKED = new RegExp(`"${MARK}([^"]+)"`, "g");
+const MAY_HAVE_LONG_INTEGER = /(?:^|[\s:,[])-?\d{16}/;
 
 export const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
 const STRING_OR_NUMBER = new RegExp(`${JSON_STRING.source}|-?\\d[\\d.eE+-]*`, "g");
@@ -20,16 +20,29 @@ export function parseExactJson(text: string): unknown {
   const marked = text.replace(STRING_OR_NUMBER, (token) =>
     typeof exactNumber(token) === "bigint" ? `"${MARK}${token}"` : token,
   );
-  return JSON.parse(marked, (_, value) =>
-    typeof value === "string" && value.startsWith(MARK) ? BigInt(value.slice(MARK.length)) : value,
-  );
+  // A reviver would run out of stack on a document that is nested deeply.
+  const root = { value: JSON.parse(marked) };
+  const pending: Record<string, unknown>[] = [root];
+  for (let holder = pending.pop(); holder; holder = pending.pop()) {
+    for (const [name, value] of Object.entries(holder)) {
+      if (typeof value === "object" && value) pending.push(value as Record<string, unknown>);
+      else if (typeof value === "string" && value.startsWith(MARK)) holder[name] = BigInt(value.slice(MARK.length));
+    }
+  }
+  return root.value;
 }
 
+/** A double beyond 2^53 is written with an exponent, so that it is not read back as an exact integer. */
 export function stringifyExactJson(value: unknown): string {
   try {
-    return JSON.stringify(value);
+    const json = JSON.stringify(value);
+    if (!MAY_HAVE_LONG_INTEGER.test(json)) return json;
   } catch {
-    // Only a value with a bigint in it pays for the slower way.
-    return JSON.stringify(value, (_, each) => (typeof each === "bigint" ? MARK + each : each)).replace(MARKED, "$1");
+    // It has a bigint.
   }
+  const marked = (_: string, each: unknown): unknown => {
+    if (typeof each === "bigint") return MARK + each;
+    return Number.isInteger(each) && !Number.isSafeInteger(each) ? MARK + (each as number).toExponential() : each;
+  };
+  return JSON.stringify(value, marked).replace(MARKED, "$1");
 }

@@ -7,6 +7,6 @@ export const deleteObject: Operation = async (request, { origin, lifecycle, trai
   const atRisk = await lifecycle.beforeDelete(object);
   const response = await origin.answer(call);
   await lifecycle.afterDelete(atRisk);
-  await traits.afterDelete(object);
+  await traits.tryAfterWrite(object);
   return response;
 };

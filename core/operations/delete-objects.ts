@@ -85,7 +85,7 @@ async function deleteEntries(
     objects,
     async (object, index) => {
       await inTurn(() => lifecycle.afterDelete(atRisk[index], { isProven: tookAll && isFinal(object) }));
-      await traits.afterDelete(object);
+      await traits.tryAfterWrite(object);
     },
     inBatches,
   );

@@ -25,10 +25,10 @@ interface Resumption {
 export const findAnnotations: Operation = async (request, core) => {
   const { permissions } = request;
   const { bucket } = request.object;
-  const query = parseQuery(request.query);
   // Read this before the index. A backfill that ended during our reads may have added entries that we had passed.
   const [states, { tokenKey }] = await Promise.all([core.indexes.statesIn(bucket), core.identity()]);
   const declared = declaredIn(states);
+  const query = parseQuery(request.query, declared);
 
   const needs = needsOf(query, declared);
   const [toFind, toScan] = [

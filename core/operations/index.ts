@@ -1,3 +1,4 @@
+import { hasCode, isRefusal } from "../http/errors.js";
 import { forOrigin } from "../objects/forwarding.js";
 import type { OperationName } from "../routing/routes.js";
 import { completeMultipartUpload } from "./complete-multipart-upload.js";
@@ -41,7 +42,11 @@ const getObjectAttributes: Operation = (request, { origin }) => {
 const indexed =
   (write: Operation): Operation =>
   async (request, core) => {
-    const response = await write(request, core);
+    const response = await write(request, core).catch(async (error: unknown) => {
+      // It may have been made all the same. So may an earlier try, on which a condition now fails.
+      if (!isRefusal(error) || hasCode(error, "PreconditionFailed")) await core.traits.tryAfterWrite(request.object);
+      throw error;
+    });
     await core.traits.afterWrite(request.object);
     return response;
   };

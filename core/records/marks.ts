@@ -3,8 +3,7 @@ import type { AnnotationSet, PendingCopy, SetAddress, Slot } from "./model.js";
 /** Something that looked like garbage at `since`. It is judged again once the grace period has passed. */
 export type Mark = {
   since: number;
-} & // A `removed` set was taken by a delete or an overwrite through Sidenote, so nothing need look at it before it is due.
-(
+} & ( // A `removed` set was taken by a delete or an overwrite through Sidenote, so nothing need look at it before it is due.
   | { kind: "set" | "removed"; set: Slot & SetAddress }
   | { kind: "payloads"; id: string; objectId: string; keys: string[] }
   | { kind: "copy"; copy: PendingCopy }

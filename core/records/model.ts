@@ -110,6 +110,8 @@ export interface Traits {
   bucket: string;
   key: string;
   revision: string;
+  /** The revision before, if there was one. */
+  replaces?: string;
   /** Under `s3.tags` and `s3.metadata`. */
   fields: Record<string, Fields>;
 }

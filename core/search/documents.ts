@@ -30,8 +30,7 @@ export function readDocument(payload: Buffer): Document {
 function parse(text: string): Document {
   try {
     return { json: parseExactJson(text) };
-  } catch (error) {
-    if (error instanceof RangeError) return { unreadable: "The payload is nested too deeply." };
+  } catch {
     // With a closing quote at the end, no string is left open for the pattern to search again and again.
     const outsideStrings = `${text.replace(/[\r\n\u2028\u2029]/g, " ")} "`.replace(JSON_STRING, '""');
     const slip = /^\s*[[{]/.test(text) ? SLIPS.find(([sign]) => sign.test(outsideStrings))?.[1] : undefined;

@@ -1,9 +1,10 @@
 import { DamagedPayload } from "../annotations/payloads.js";
-import { hasCode } from "../http/errors.js";
+import { hasCode, S3Error } from "../http/errors.js";
 import { CustomerKeyError, isGone, type PayerAndOwner } from "../objects/origin.js";
-import { type EntryInIndex, entriesOf, entriesOfTraits } from "../records/index-entries.js";
-import { objectIdOf } from "../records/model.js";
+import { type EntryInIndex, entriesOf, entriesOfTraits, type IndexEntry } from "../records/index-entries.js";
+import { objectIdOf, type SetAddress } from "../records/model.js";
 import { type Condition, cheapestFirst, holds, type Lookup, subjectsOf } from "./conditions.js";
+import { Abandoned, LargePayloads } from "./large-payloads.js";
 import { type Current, ObjectFacts, type Stores, valuesInListing } from "./object-facts.js";
 import type { PlannedRange } from "./plan.js";
 import { remembered, SetFacts, valuesInSummary } from "./set-facts.js";
@@ -30,7 +31,12 @@ export interface Finding<Match> {
   match?: Match;
   isDenied?: boolean;
   isUnreadable?: boolean;
+  hasAskedOrigin?: boolean;
+  isAbandoned?: boolean;
 }
+
+/** The facts of a set. Asked again for the same set, it gives what has been read already. */
+type SetReader = (set: SetAddress | undefined, indexed?: { name: string; entry: IndexEntry }) => SetFacts;
 
 /**
  * Decides whether a candidate matches. What is at hand may rule it out, which spares the origin a call. Only the
@@ -41,6 +47,7 @@ export class Examiner<Match> {
   private readonly asksOfAnnotations: boolean;
   /** An index may have an entry for each of a key's versions, and one call settles them all. */
   private readonly currents = new Map<string, Promise<Current>>();
+  private readonly largePayloads = new LargePayloads();
 
   constructor(
     private readonly stores: Stores,
@@ -50,27 +57,31 @@ export class Examiner<Match> {
     this.asksOfAnnotations = subjectsOf(question.condition).some(({ name }) => isAnnotation(name));
   }
 
-  get objectsAskedAbout(): number {
-    return this.currents.size;
-  }
-
-  async examine(candidate: Candidate): Promise<Finding<Match>> {
-    const read: SetFacts[] = [];
+  async examine(candidate: Candidate, isUnwanted: () => boolean): Promise<Finding<Match>> {
+    const allowance = this.largePayloads.allowance(isUnwanted);
+    const sets = new Map<string, SetFacts>();
+    const read: SetReader = (set, indexed) =>
+      remembered(sets, set?.id ?? "", () => new SetFacts(this.stores, allowance, set, indexed));
+    const finding: Finding<Match> = {};
     try {
       const facts = await (candidate.entry ? this.fromIndex(candidate, read) : this.fromListing(candidate, read));
+      finding.hasAskedOrigin = facts !== undefined;
       const isMatch = facts && (await holds(this.condition, (subject) => facts.values(subject)));
-      const match = isMatch ? await this.question.present(facts) : undefined;
-      if (facts && this.currents.has(candidate.key)) read.push(await facts.annotations());
-      return { match, isUnreadable: read.some(({ metUnreadable }) => metUnreadable) };
+      if (isMatch) finding.match = await this.question.present(facts);
+      for (const { metUnreadable } of sets.values()) finding.isUnreadable ||= metUnreadable;
     } catch (error) {
-      if (isGone(error) || hasCode(error, "MethodNotAllowed")) return {};
-      if (isDenial(error)) return { isDenied: true };
-      throw error;
+      if (error instanceof Abandoned) finding.isAbandoned = true;
+      else if (isDenial(error)) finding.isDenied = true;
+      else if (!isGone(error) && !hasCode(error, "MethodNotAllowed")) throw naming(candidate.key, error);
+    } finally {
+      allowance.release();
     }
+    finding.hasAskedOrigin ||= this.currents.has(candidate.key);
+    return finding;
   }
 
   /** The object's annotations are those of one of its sets, or none. If none of these would match, it does not. */
-  private async fromListing(candidate: Candidate, read: SetFacts[]): Promise<ObjectFacts | undefined> {
+  private async fromListing(candidate: Candidate, read: SetReader): Promise<ObjectFacts | undefined> {
     const { key, listed } = candidate;
     const mayMatchWith = async (annotations: SetFacts): Promise<boolean> => {
       const lookup: Lookup = (subject) =>
@@ -79,19 +90,18 @@ export class Examiner<Match> {
           : valuesInListing(key, listed, subject);
       return (await holds(this.condition, lookup)) !== false;
     };
-    if (await mayMatchWith(new SetFacts(this.stores, undefined))) return this.factsOf(candidate, read);
+    if (await mayMatchWith(read(undefined))) return this.factsOf(candidate, read);
     if (!this.asksOfAnnotations) return undefined;
 
     const all = await this.stores.records.setsOf(objectIdOf({ bucket: this.question.bucket, key }));
     const sets = all.filter(({ trashId }) => !trashId);
     if (sets.length > MAX_SETS_TO_TRY || sets.some(({ carry }) => carry)) return this.factsOf(candidate, read);
-    read.push(...sets.map((set) => new SetFacts(this.stores, set)));
-    for (const annotations of read) if (await mayMatchWith(annotations)) return this.factsOf(candidate, read);
+    for (const set of sets) if (await mayMatchWith(read(set))) return this.factsOf(candidate, read);
     return undefined;
   }
 
   /** An object may have entries in several of the plan's ranges. Only the first of them stands for it. */
-  private async fromIndex(candidate: Candidate, read: SetFacts[]): Promise<ObjectFacts | undefined> {
+  private async fromIndex(candidate: Candidate, read: SetReader): Promise<ObjectFacts | undefined> {
     const { bucket, ranges } = this.question;
     const { key, entry, cursor } = candidate;
     const name = ranges[cursor.part]?.name;
@@ -114,7 +124,7 @@ export class Examiner<Match> {
     const objectId = objectIdOf({ bucket, key });
     if (!isTrait(name)) {
       if ((await this.current(key)).set?.id !== entry.setId) return undefined;
-      read.push(new SetFacts(this.stores, { objectId, id: entry.setId }, { name, entry }));
+      read({ objectId, id: entry.setId }, { name, entry });
     }
     const facts = this.factsOf(candidate, read);
     for (const other of new Set(earlier.map((range) => range.name).filter((each) => each !== name))) {
@@ -131,7 +141,7 @@ export class Examiner<Match> {
       : [];
   }
 
-  private factsOf({ key, listed }: Candidate, read: SetFacts[]): ObjectFacts {
+  private factsOf({ key, listed }: Candidate, read: SetReader): ObjectFacts {
     const { bucket, payerAndOwner } = this.question;
     return new ObjectFacts(this.stores, { bucket, key }, payerAndOwner, () => this.current(key), listed, read);
   }
@@ -155,4 +165,10 @@ export class Examiner<Match> {
 /** Such a failure counts only once the set is known to be the object's, when the payload is asked for again. */
 function unlessOnlyThisPayload(error: unknown): undefined {
   if (!(error instanceof DamagedPayload) && !isDenial(error)) throw error;
+}
+
+function naming(key: string, error: unknown): unknown {
+  if (!(error instanceof DamagedPayload)) return error;
+  const message = `A stored payload of the object ${JSON.stringify(key)} is ${error.fault}. Run sidenote check.`;
+  return new S3Error("InternalError", { message, cause: error });
 }

@@ -10,7 +10,7 @@ import { CustomerKeyError, type Parent, type PayerAndOwner, payerAndOwnerHeaders
 import type { AnnotationSet } from "../records/model.js";
 import type { Backends } from "../records/ports.js";
 import { reach, type Value } from "./documents.js";
-import { SetFacts } from "./set-facts.js";
+import type { SetFacts } from "./set-facts.js";
 import { isAnnotation, OBJECT, type Subject, TAGS } from "./subjects.js";
 
 export interface Stores extends Backends {
@@ -43,20 +43,18 @@ export class ObjectFacts {
     this.stores.tags.valuesOf({ object: this.object, headers: payerAndOwnerHeaders(this.payerAndOwner) }),
   );
 
-  readonly annotations = once(async () => {
-    const { set } = await this.current();
-    return this.alreadyRead.find((facts) => facts.set?.id === set?.id) ?? new SetFacts(this.stores, set);
-  });
-
   constructor(
     private readonly stores: Stores,
     readonly object: ObjectRef,
     private readonly payerAndOwner: PayerAndOwner,
     readonly current: () => Promise<Current>,
     private readonly listed: Listed | undefined,
-    /** Sets that might be the object's. */
-    private readonly alreadyRead: readonly SetFacts[],
+    private readonly factsOfSet: (set: AnnotationSet | undefined) => SetFacts,
   ) {}
+
+  async annotations(): Promise<SetFacts> {
+    return this.factsOfSet((await this.current()).set);
+  }
 
   async values(subject: Subject): Promise<Value[]> {
     const { name } = subject;

@@ -12,7 +12,7 @@ import type { Query } from "./query.js";
 import type { SetFacts } from "./set-facts.js";
 import { isAnnotation, METADATA, OBJECT, TAGS } from "./subjects.js";
 
-/** Of one object, as JSON. The caller gets those that do not fit by GetObjectAnnotation. */
+/** Of one object's payloads as JSON, and again of its values. The caller gets payloads that do not fit by GetObjectAnnotation. */
 const MAX_PAYLOAD_BYTES = 1_500_000;
 const PAYLOADS_AT_ONCE = 8;
 
@@ -48,15 +48,7 @@ export class Presenter {
       metadata: selects(METADATA) && (await facts.metadata()),
       object: selects(OBJECT) && (await this.object(facts)),
     };
-    try {
-      return stringifyExactJson(match);
-    } catch {
-      throw invalidArgument(
-        "select",
-        undefined,
-        `A field of ${key} is nested too deeply. Select its annotation whole.`,
-      );
-    }
+    return stringifyExactJson(match);
   }
 
   /** `fields` has those that are one value, reached through no list. */
@@ -77,7 +69,16 @@ export class Presenter {
 
   private async values(facts: ObjectFacts): Promise<Record<string, Value[]>> {
     const entries: [string, Value[]][] = [];
-    for (const [spelt, field] of this.query.selection.fields) entries.push([spelt, await facts.values(field)]);
+    let bytes = 0;
+    for (const [spelt, field] of this.query.selection.fields) {
+      const values = await facts.values(field);
+      bytes += sizeAsJson(values);
+      if (bytes > MAX_PAYLOAD_BYTES) {
+        const cause = `The selected fields of ${JSON.stringify(facts.object.key)} are too large, or nested too deeply.`;
+        throw invalidArgument("select", spelt, `${cause} Select their annotation whole.`);
+      }
+      entries.push([spelt, values]);
+    }
     return Object.fromEntries(entries);
   }
 
@@ -112,9 +113,7 @@ export class Presenter {
     };
     const show = async (record: Annotation): Promise<object[]> => {
       if (!fits(record.size)) return [entry(record)];
-      const loaded = await (named.includes(record.name)
-        ? annotations.payload(record.name)
-        : this.stores.payloads.load(set, record));
+      const loaded = await annotations.payloadOf(record);
       if (!loaded) return [];
       const payload = loaded.bytes.toString();
       // Escapes can make a payload six times as long.
@@ -123,6 +122,14 @@ export class Presenter {
       ];
     };
     return (await pMap(records, show, { concurrency: PAYLOADS_AT_ONCE })).flat();
+  }
+}
+
+function sizeAsJson(values: Value[]): number {
+  try {
+    return Buffer.byteLength(stringifyExactJson(values));
+  } catch {
+    return Infinity;
   }
 }
 

@@ -2,6 +2,7 @@ import { validName } from "../annotations/rules.js";
 import { invalidArgument } from "../http/errors.js";
 import { integerParameter, type Query as Parameters } from "../http/target.js";
 import { type Condition, has, subjectsOf } from "./conditions.js";
+import type { Declared } from "./index-states.js";
 import { parseSelect, type Selection } from "./select.js";
 import { isAnnotation } from "./subjects.js";
 import { parseWhere } from "./where.js";
@@ -25,10 +26,11 @@ export interface Query {
   limit: number;
 }
 
-export function parseQuery(parameters: Parameters): Query {
+export function parseQuery(parameters: Parameters, declared: Declared): Query {
   const name = nameIn(parameters);
+  const own = name === undefined ? undefined : { name, declared: declared.get(name) };
   const where = parameters.get("where");
-  const parts = [...(where === undefined ? [] : [parseWhere(where, name)]), ...(name === undefined ? [] : [has(name)])];
+  const parts = [...(where === undefined ? [] : [parseWhere(where, own)]), ...(name === undefined ? [] : [has(name)])];
   const condition: Condition = { kind: "and", parts };
   const selection = parseSelect(parameters.get("select"), flag(parameters, "payloads") ?? true);
 

@@ -2,9 +2,11 @@ import { inTurn } from "../common/turns.js";
 import type { Examiner, Finding } from "./examiner.js";
 import type { Candidate, Cursor, Source } from "./sources.js";
 
-// What bounds the work of one page, however rare matches are.
-const MAX_READS = 50;
-const MAX_CANDIDATES = 5000;
+// What bounds the work of one page, however rare matches are. Candidates that the caller may not see are counted apart,
+// so that a few of them never move the place where a page ends.
+const MAX_PARTS = 50;
+const MAX_EXAMINED = 5000;
+const MAX_HIDDEN = 5000;
 const MAX_OBJECTS_ASKED_ABOUT = 2000;
 const MAX_PAGE_BYTES = 3_000_000;
 const MAX_PAGE_MS = 3000;
@@ -34,46 +36,81 @@ export interface SearchPage {
 }
 
 export async function searchPage(search: Search): Promise<SearchPage> {
-  const { source, examiner, limit } = search;
-  const page: SearchPage = { matches: [], folders: [], examined: 0, denied: 0, unreadable: 0 };
-  const deadline = performance.now() + MAX_PAGE_MS;
-  const taken = (): number => page.matches.length + page.folders.length;
-  const isSpent = (): boolean => examiner.objectsAskedAbout >= MAX_OBJECTS_ASKED_ABOUT || performance.now() > deadline;
-  const examine = (candidate: Candidate): Promise<Finding<string>> | Finding<string> =>
-    candidate.isFolder ? {} : examiner.examine(candidate);
+  const { source, examiner, start, limit } = search;
+  const page = new PageUnderWay(limit);
+  const examine = (candidate: Candidate, index: number): Promise<Finding<string>> | Finding<string> =>
+    // The first is always seen through, so that every page gets somewhere.
+    candidate.isFolder ? {} : examiner.examine(candidate, () => index > 0 && page.isOverdue);
 
-  let next: Cursor | undefined = search.start;
-  let last: Cursor | undefined;
-  let bytes = 0;
-  for (let reads = 0, read = 0; next && reads < MAX_READS && read < MAX_CANDIDATES; reads++) {
-    const batch: Awaited<ReturnType<Source>> = await source(
-      next,
-      search.isDense && read === 0 ? Math.min(limit + 1, CANDIDATES_PER_READ) : CANDIDATES_PER_READ,
-    );
+  let next: Cursor | undefined = start;
+  let [read, hidden] = [0, 0];
+  do {
+    const wanted = search.isDense && read === 0 ? Math.min(limit + 1, CANDIDATES_PER_READ) : CANDIDATES_PER_READ;
+    const batch: Awaited<ReturnType<Source>> = await source(next, wanted);
     const candidates = batch.candidates.filter(({ key }) => search.mayReveal(key));
+    read += batch.candidates.length;
+    hidden += batch.candidates.length - candidates.length;
 
     // A full page gets a token only once another candidate is seen, or the token would tell of objects that are hidden.
     while (candidates.length > 0) {
-      if (last && (taken() >= limit || isSpent())) return { ...page, next: last };
-      // As many as would fill the page, and more as some turn out not to match.
-      const misses = page.examined - taken();
-      const group = candidates.splice(0, Math.min(CANDIDATES_AT_ONCE, limit - taken() + misses));
+      if (page.isFull || (page.last && page.isOverdue)) return page.endingAt(page.last);
+      const group = candidates.splice(0, Math.min(CANDIDATES_AT_ONCE, page.worthExamining));
       const findings = await inTurn(() => Promise.all(group.map(examine)));
-
-      for (const [index, { key, cursor, isFolder }] of group.entries()) {
-        const { match, isDenied, isUnreadable } = findings[index] ?? {};
-        bytes += Buffer.byteLength(match ?? "");
-        if (taken() >= limit || (taken() > 0 && bytes > MAX_PAGE_BYTES)) return { ...page, next: last };
-        if (isFolder) page.folders.push(key);
-        if (match) page.matches.push(match);
-        if (isDenied) page.denied++;
-        if (isUnreadable) page.unreadable++;
-        page.examined++;
-        last = cursor;
-      }
+      if (!group.every((candidate, index) => page.takes(candidate, findings[index] ?? {})))
+        return page.endingAt(page.last);
     }
-    read += batch.candidates.length;
     next = batch.next;
+  } while (next && next.part < start.part + MAX_PARTS && hidden < MAX_HIDDEN && !page.isOverdue);
+  return page.endingAt(next);
+}
+
+class PageUnderWay {
+  /** Of the last candidate that was taken. */
+  last?: Cursor;
+
+  private readonly page: SearchPage = { matches: [], folders: [], examined: 0, denied: 0, unreadable: 0 };
+  private readonly deadline = performance.now() + MAX_PAGE_MS;
+  private readonly askedAbout = new Set<string>();
+  private bytes = 0;
+
+  constructor(private readonly limit: number) {}
+
+  get isOverdue(): boolean {
+    return performance.now() > this.deadline;
   }
-  return { ...page, next };
+
+  get isFull(): boolean {
+    return (
+      this.size >= this.limit || this.page.examined >= MAX_EXAMINED || this.askedAbout.size >= MAX_OBJECTS_ASKED_ABOUT
+    );
+  }
+
+  /** As many as would fill the page, and more as some turn out not to match. */
+  get worthExamining(): number {
+    const misses = this.page.examined - this.size;
+    return this.limit - this.size + misses;
+  }
+
+  /** False if the candidate is left to the next page. */
+  takes({ key, cursor, isFolder }: Candidate, finding: Finding<string>): boolean {
+    const { page } = this;
+    this.bytes += Buffer.byteLength(finding.match ?? "");
+    if (finding.isAbandoned || this.isFull || (this.size > 0 && this.bytes > MAX_PAGE_BYTES)) return false;
+    if (isFolder) page.folders.push(key);
+    if (finding.match) page.matches.push(finding.match);
+    if (finding.hasAskedOrigin) this.askedAbout.add(key);
+    if (finding.isDenied) page.denied++;
+    if (finding.isUnreadable) page.unreadable++;
+    page.examined++;
+    this.last = cursor;
+    return true;
+  }
+
+  endingAt(next: Cursor | undefined): SearchPage {
+    return { ...this.page, next };
+  }
+
+  private get size(): number {
+    return this.page.matches.length + this.page.folders.length;
+  }
 }

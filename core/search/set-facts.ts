@@ -5,6 +5,7 @@ import type { Annotation, SetAddress } from "../records/model.js";
 import type { Records } from "../records/ports.js";
 import { type Document, reach, readDocument, type Value } from "./documents.js";
 import { keptValues } from "./kept-fields.js";
+import type { Allowance } from "./large-payloads.js";
 import type { Subject } from "./subjects.js";
 
 /** What both a record and its index entries have. */
@@ -28,10 +29,12 @@ export class SetFacts {
 
   private readonly knownRecords = new Map<string, Promise<Annotation | undefined>>();
   private readonly knownPayloads = new Map<string, Promise<Loaded | undefined>>();
-  private readonly knownDocuments = new Map<string, Promise<Document | undefined>>();
+  /** Only the last is kept, since it is far larger than its payload. */
+  private parsed?: { name: string; document: Document };
 
   constructor(
     private readonly stores: { records: Records; payloads: Payloads },
+    private readonly allowance: Allowance,
     /** Undefined for an object that has no annotations. */
     readonly set: SetAddress | undefined,
     /** An entry was committed with its record, so it can stand in for it. */
@@ -60,19 +63,22 @@ export class SetFacts {
     return set && remembered(this.knownRecords, name, () => this.stores.records.getAnnotation(set, name));
   }
 
-  payload(name: string): Promise<Loaded | undefined> {
-    return remembered(this.knownPayloads, name, async () => {
-      const record = await this.record(name);
-      return this.set && record && this.stores.payloads.load(this.set, record);
-    });
+  async payload(name: string): Promise<Loaded | undefined> {
+    const record = await this.record(name);
+    return record && this.payloadOf(record);
+  }
+
+  async payloadOf(record: Annotation): Promise<Loaded | undefined> {
+    const { set } = this;
+    await this.allowance.admit(record.size);
+    return set && remembered(this.knownPayloads, record.name, () => this.stores.payloads.load(set, record));
   }
 
   async json(name: string): Promise<unknown> {
-    const document = await remembered(this.knownDocuments, name, async () => {
-      const loaded = await this.payload(name);
-      return loaded && inTurn(() => readDocument(loaded.bytes));
-    });
-    this.metUnreadable ||= document?.unreadable !== undefined;
-    return document?.json;
+    const loaded = await this.payload(name);
+    if (!loaded) return undefined;
+    if (this.parsed?.name !== name) this.parsed = { name, document: await inTurn(() => readDocument(loaded.bytes)) };
+    this.metUnreadable ||= this.parsed.document.unreadable !== undefined;
+    return this.parsed.document.json;
   }
 }

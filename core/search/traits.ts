@@ -6,7 +6,7 @@ import { hasCode } from "../http/errors.js";
 import type { ObjectRef } from "../http/target.js";
 import { userMetadata } from "../objects/metadata.js";
 import { CustomerKeyError, isGone, MustAgreeToPay, OWN_CALL, payerAndOwnerHeaders } from "../objects/origin.js";
-import { type Fields, OVERFLOW, objectIdOf } from "../records/model.js";
+import { type Fields, OVERFLOW, objectIdOf, type Traits } from "../records/model.js";
 import type { Backends } from "../records/ports.js";
 import type { Indexes } from "./indexes.js";
 import { keepFields } from "./kept-fields.js";
@@ -32,29 +32,35 @@ export class TraitIndex {
   /** Call this after any write that may have changed the current object's traits, or which object is current. */
   async afterWrite(object: ObjectRef): Promise<void> {
     // Unchanged traits are written all the same, so that a slower writer cannot put older ones in their place.
-    if ((await this.declared()).length > 0) await this.update(object, { fences: true });
+    if ((await this.declared()).length > 0) await this.update(object, { isLive: true });
   }
 
-  /** A delete may uncover an older version. It has been made, so it does not fail for the index's sake. */
-  async afterDelete(object: ObjectRef): Promise<void> {
-    await this.afterWrite(object).catch((error) => this.warn("The index of tags and metadata missed a delete.", error));
+  /** For a write whose answer must not depend on the index: one that failed, or a delete, which may uncover a version. */
+  async tryAfterWrite(object: ObjectRef): Promise<void> {
+    await this.afterWrite(object).catch((error) =>
+      this.warn("The index of tags and metadata may have missed a write.", error),
+    );
   }
 
   /** Says whether the index had to change. */
   refresh(object: ObjectRef): Promise<boolean> {
-    return this.update(object, { fences: false });
+    return this.update(object, { isLive: false });
   }
 
   /** The record is read before the origin, and written only if it is still the same: the last to ask the origin wins. */
-  private async update({ bucket, key }: ObjectRef, { fences }: { fences: boolean }): Promise<boolean> {
+  private async update({ bucket, key }: ObjectRef, { isLive }: { isLive: boolean }): Promise<boolean> {
     const { records } = this.backends;
     const objectId = objectIdOf({ bucket, key });
+    let first: Traits | undefined;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
       const [declared, before] = await Promise.all([this.declared(), records.getTraits(objectId)]);
-      const fields = await this.fieldsOf({ bucket, key }, declared);
+      if (attempt === 0) first = before;
+      // Two others have written in turn since. The second asked the origin after we began, so it has done our job.
+      else if (before?.replaces && ![before.revision, before.replaces].includes(first?.revision ?? "")) return false;
+      const fields = await this.fieldsOf({ bucket, key }, declared, isLive);
       const isSame = isDeepStrictEqual(before?.fields, fields);
-      const after = fields && { objectId, bucket, key, revision: newId(), fields };
-      const isStored = (isSame && !(fences && after)) || (await records.swapTraits(objectId, before, after));
+      const after = fields && { objectId, bucket, key, revision: newId(), replaces: before?.revision, fields };
+      const isStored = (isSame && !(isLive && after)) || (await records.swapTraits(objectId, before, after));
       if (isStored && isDeepStrictEqual(await this.declared(), declared)) return !isSame;
     }
     throw keepsChanging();
@@ -65,10 +71,14 @@ export class TraitIndex {
   }
 
   /** Undefined if the object has none of the declared keys. */
-  private async fieldsOf(object: ObjectRef, declared: DeclaredTraits): Promise<Record<string, Fields> | undefined> {
+  private async fieldsOf(
+    object: ObjectRef,
+    declared: DeclaredTraits,
+    isLive: boolean,
+  ): Promise<Record<string, Fields> | undefined> {
     const byName = await Promise.all(
       declared.map(async ([name, fields]) => {
-        const kept = Object.entries(await this.read(object, name, fields));
+        const kept = Object.entries(await this.read(object, name, fields, isLive));
         const present = kept.filter(([, value]) => !Array.isArray(value));
         return present.length > 0 ? [[name, Object.fromEntries(present)] as const] : [];
       }),
@@ -76,7 +86,7 @@ export class TraitIndex {
     return byName.flat().length > 0 ? Object.fromEntries(byName.flat()) : undefined;
   }
 
-  private async read(object: ObjectRef, name: string, fields: readonly string[]): Promise<Fields> {
+  private async read(object: ObjectRef, name: string, fields: readonly string[], isLive: boolean): Promise<Fields> {
     try {
       const values =
         name === TAGS
@@ -86,8 +96,8 @@ export class TraitIndex {
     } catch (error) {
       // GetObjectTagging gives 405 for a delete marker.
       if (isGone(error) || hasCode(error, "MethodNotAllowed")) return {};
-      // As overflow it is proposed to every find, which then reads it or counts it as denied.
-      if (isDenial(error)) return Object.fromEntries(fields.map((field) => [field, OVERFLOW]));
+      // As overflow it is proposed to every find, which asks the origin itself. So a write that was made need not fail.
+      if (isLive || isDenial(error)) return Object.fromEntries(fields.map((field) => [field, OVERFLOW]));
       throw error;
     }
   }

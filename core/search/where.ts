@@ -29,9 +29,14 @@ const MENDS: [RegExp, string][] = [
   [keyword("contains"), "= matches any member of a list, and LIKE '%cat%' a part of a text."],
 ];
 
-/** A field without a name is that of `defaultName`. */
-export function parseWhere(where: string, defaultName: string | undefined): Condition {
-  return new Parser(new Reader("where", where), defaultName).whole();
+/** The annotation whose fields need no name, and those of them that are declared. */
+interface Own {
+  name: string;
+  declared?: readonly string[];
+}
+
+export function parseWhere(where: string, own: Own | undefined): Condition {
+  return new Parser(new Reader("where", where), own).whole();
 }
 
 const negated = (part: Condition, isNegated: unknown): Condition => (isNegated ? { kind: "not", part } : part);
@@ -39,7 +44,7 @@ const negated = (part: Condition, isNegated: unknown): Condition => (isNegated ?
 class Parser {
   constructor(
     private readonly reader: Reader,
-    private readonly defaultName: string | undefined,
+    private readonly own: Own | undefined,
   ) {}
 
   whole(): Condition {
@@ -78,7 +83,7 @@ class Parser {
   }
 
   private subject(): Subject {
-    const { reader, defaultName } = this;
+    const { reader, own } = this;
     if (reader.take(TEXT)) {
       const { place } = reader;
       const name = reader.name();
@@ -89,8 +94,8 @@ class Parser {
     if (named) return named;
     const { place } = reader;
     const path = reader.path();
-    if (defaultName !== undefined) return fieldOf(defaultName, path);
-    const withColon = path.replace(/^(s3\.\w+)\./, "$1:");
+    const withColon = path.replace(/^(s3\.(?:tags|metadata|object))\./, "$1:");
+    if (own && (withColon === path || own.declared?.includes(path))) return fieldOf(own.name, path);
     const mend = withColon === path ? `Write NAME:${path}, or give the annotation's name.` : `Write ${withColon}.`;
     return reader.refuse("this field has no annotation", place, mend);
   }

@@ -126,7 +126,9 @@ async function restoreTags(core: Core, job: Restoration, { sets, parent }: Plan)
   const set = job.mayTag ? sets.find(({ tags }) => tags) : undefined;
   const target = { object: job.target, headers: payerAndOwnerHeaders(job.payerAndOwner) };
   if (!set?.tags || tagsIn(await core.tags.get(target)).length > 0) return undefined;
-  if (!job.dryRun) await core.tags.putOnNew(target, set.tags, job.cause, parent.etag);
+  if (job.dryRun) return set;
+  await core.tags.putOnNew(target, set.tags, job.cause, parent.etag);
+  await core.traits.afterWrite(job.target);
   return set;
 }
 

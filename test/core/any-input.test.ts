@@ -199,7 +199,7 @@ describe("any", PROPERTY, () => {
       async (literal) => {
         const written = typeof literal === "string" ? `'${literal.replaceAll("'", "''")}'` : literal;
         const exact = /^-?\d{16,}$/.test(`${written}`) ? BigInt(`${written}`) : literal;
-        expect((parseWhere(`a.b = ${written}`, "a") as any).predicate.accepts(exact)).toBe(true);
+        expect((parseWhere(`a.b = ${written}`, { name: "a" }) as any).predicate.accepts(exact)).toBe(true);
       },
     );
   });

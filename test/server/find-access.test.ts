@@ -103,6 +103,22 @@ it("gives the same answer whatever the value of an object outside the grant", as
   expect(JSON.parse(before.at(-1)!).examined).toBe(2);
 });
 
+it("ends a page of many ranges at the same place, whether or not one has hidden entries", async () => {
+  const points = Array.from({ length: 48 }, (_, n) => -n - 1).join();
+  const hasToken = async (least: number) => {
+    const query = {
+      name: "ml.pay",
+      where: `amount IN (${points}) OR amount BETWEEN ${least} AND 70000`,
+      "max-results": "1",
+    };
+    return (await findPage(endpoint, Bucket, query, as("team"))).text.includes("Token");
+  };
+  for (const [Key, amount] of Object.entries({ boss: 61234, zoo: 61235 })) {
+    await annotate(endpoint.s3, { Bucket, Key }, "ml.pay", JSON.stringify({ amount }));
+  }
+  expect([await hasToken(61234), await hasToken(61236)]).toEqual([false, false]);
+});
+
 it("lists folders only of a prefix that is granted whole", async () => {
   const list = (prefix: string) => findPage(endpoint, Bucket, { prefix, delimiter: "/" }, as("team"));
   expect([(await list("")).status, (await list("team/")).status]).toEqual([403, 200]);

@@ -1,7 +1,8 @@
 import { beforeAll, describe, expect, it } from "vitest";
+import { SidenoteClient } from "../../client/index.js";
 import { findAll, findKeys, findPage } from "../support/find.js";
 import { pathOf, send } from "../support/raw.js";
-import { annotate, newBucket, newObject, useEndpoint } from "../support/wire.js";
+import { annotate, collected, newBucket, newObject, useEndpoint } from "../support/wire.js";
 
 const fields = ["label", "score", "tags", "things.name", "id", "not", '"odd name"', "model"];
 const endpoint = useEndpoint({ indexes: [{ name: "indexed", fields }] });
@@ -70,6 +71,7 @@ it.each([
   ["label IN 'cat'", 10, "Write IN ('cat', 'dog')."],
   ["(a = 1", 7, "expected AND, OR or )"],
   ["'label' = 1", 1, "between double quotes"],
+  ["s3.tags.stage = 'a'", 1, "Write s3.tags:stage."],
   ["s3.tag:stage = 'a'", 1, "s3.tags:stage"],
   ["s3.object:bytes > 1", 11, "key, size, lastModified, contentType"],
   ["a LIKE 'x!' ESCAPE '!'", 8, "ends in its escape character"],
@@ -115,6 +117,14 @@ it("gives back every digit of a long integer", async () => {
   const { text } = await findPage(endpoint, Bucket, { name: "indexed", prefix: "dog", select: "plain:id" });
   expect(text).toContain('"id":1234567890123456789,');
   expect(text).toContain('"plain:id":[1234567890123456789]');
+});
+
+it("keeps a large double a number, and reads a long integer beside deep lists", async () => {
+  const object = await newObject(endpoint.s3);
+  const deep = "[".repeat(20_000) + "]".repeat(20_000);
+  await annotate(endpoint.s3, object, "indexed", `{"score":1.5e18,"id":1234567890123456789,"deep":${deep}}`);
+  const matches = new SidenoteClient(endpoint.s3).find({ bucket: object.Bucket, name: "indexed", where: "id > 0" });
+  expect(await collected(matches)).toMatchObject([{ fields: { score: 1.5e18, id: "1234567890123456789" } }]);
 });
 
 it("matches a pattern that would take a backtracking search for ever", async () => {

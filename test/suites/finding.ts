@@ -1,4 +1,5 @@
 // How much a find reads, and what it does at the edges of an index.
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { S3Error } from "../../core/http/errors.js";
 import { findKeys, findPage } from "../support/find.js";
@@ -138,6 +139,30 @@ export function findingSuite(stores: StoreFactory) {
       expect(read).toEqual(["pub/1"]);
     });
 
+    it("holds few large payloads at once, and names the object of one that is lost", async () => {
+      const rig = await startRig(stores);
+      const Bucket = await bucketOf(rig, Object.fromEntries([..."abcdefgh"].map((key) => [key, "{}".padEnd(100_000)])));
+      const { payloadStore } = rig.core;
+      const reading = { now: 0, most: 0, isLost: false };
+      const server = await rig.serverWith({
+        payloadStore: overriding(payloadStore, {
+          async get(key) {
+            reading.most = Math.max(reading.most, ++reading.now);
+            await setTimeout(20);
+            reading.now--;
+            return reading.isLost ? undefined : payloadStore.get(key);
+          },
+        }),
+      });
+      const query = { name: "a", where: "n IS NULL", scan: "true" };
+      expect(await findKeys(server, Bucket, query)).toHaveLength(8);
+      expect(reading.most).toBeLessThanOrEqual(4);
+      reading.isLost = true;
+      expect((await findPage(server, Bucket, { ...query, prefix: "c" })).text).toContain(
+        "object &quot;c&quot; is missing",
+      );
+    });
+
     it("skips and counts an object that the origin denies, but not a bucket that it does", async () => {
       const rig = await startRig(stores, { indexes });
       const bucket = await bucketOf(rig, { 1: '{"n":1}', 2: '{"n":1}', 3: '{"n":1}' });
@@ -154,10 +179,11 @@ export function findingSuite(stores: StoreFactory) {
           denied = progress.denied;
         };
         const matches = await collected(
-          server.sidenote.find({ bucket, where, scan: true, pageSize: 1 }, { onProgress }),
+          server.sidenote.find({ bucket, where, scan: true, pageSize: 1 }, { onProgress, allowDenied: true }),
         );
         expect([matches.map(({ key }) => key), denied]).toEqual([["1", "3"], 1]);
       }
+      await expect(server.sidenote.count({ bucket, name: "a" })).rejects.toThrow("would not show 1 of the objects");
       await rig.s3.putBucketRequestPayment({ Bucket: bucket, RequestPaymentConfiguration: { Payer: "Requester" } });
       expect((await findPage(rig, bucket, { name: "a" })).outcome).toBe("403 AccessDenied");
     });

@@ -4,8 +4,18 @@ import { S3Error } from "../../core/http/errors.js";
 import { check } from "../../core/upkeep/check.js";
 import { reindex } from "../../core/upkeep/reindex.js";
 import { findKeys, findPage } from "../support/find.js";
-import { COMMIT, justBefore, overriding, PAYLOAD_READ, type Rig, type StoreFactory, startRig } from "../support/rig.js";
-import { annotate, newBucket, newObject } from "../support/s3.js";
+import { refusingFeatures } from "../support/habits.js";
+import {
+  COMMIT,
+  justBefore,
+  overriding,
+  overS3,
+  PAYLOAD_READ,
+  type Rig,
+  type StoreFactory,
+  startRig,
+} from "../support/rig.js";
+import { annotate, collected, newBucket, newObject, outcome } from "../support/s3.js";
 import { startS3Store } from "../support/s3-store.js";
 
 const indexes = [{ name: "a", fields: ["n"] }];
@@ -140,6 +150,38 @@ export function indexingSuite(stores: StoreFactory) {
       });
     });
 
+    it("brings an index of format 1 up to date, which answers meanwhile", async () => {
+      const rig = await start();
+      const { records } = rig.core;
+      const Bucket = await newBucket(rig.s3);
+      // What format 1 kept of each: nothing of a list or a fence, and a long integer rounded.
+      const samples = [
+        ["fence", '```\n{"n":1}\n```', {}],
+        ["list", '{"n":[1]}', {}],
+        ["long", '{"n":1234567890123456789}', { n: 1234567890123456800 }],
+        ["plain", '{"n":1}', { n: 1 }],
+      ] as const;
+      for (const [key, payload, fields] of samples) {
+        await annotate(rig.s3, await newObject(rig.s3, { Bucket, Key: key }), "a", payload);
+        const { slot, annotation: before } = await rig.core.annotations.bindAndGet(
+          { object: { bucket: Bucket, key }, payerAndOwner: {} },
+          "a",
+        );
+        await records.update(slot, ["a"], ({ set }) => ({ set, writes: [{ before, after: { ...before!, fields } }] }));
+      }
+      await records.swapSetting("indexes", "[]", '[{"name":"a","fields":["n"],"epoch":"e","complete":true}]');
+      await records.swapSetting("walk:index", undefined, '{"purpose":"e","startedAt":1,"finished":true,"failures":0}');
+
+      const keys = async (query: object) => {
+        const { matches, incomplete } = await pageOf(rig, Bucket, { name: "a", where: "n = 1", ...query });
+        return incomplete ?? matches.map(({ key }: any) => key).join(" ");
+      };
+      expect([await keys({}), await keys({ scan: "true" })]).toEqual(["plain", "fence list plain"]);
+      expect(await keys({ where: "n = 1234567890123456789" })).toBe("long");
+      expect(await reindex(rig.core, { onlyIfIncomplete: true })).toMatchObject({ updated: 3 });
+      expect(await keys({})).toBe("fence list plain");
+    });
+
     it("gives way to a live write", async () => {
       const rig = await start();
       const object = await newObject(rig.s3);
@@ -199,6 +241,44 @@ export function indexingSuite(stores: StoreFactory) {
         rig.s3.putObjectTagging({ ...object, Tagging: { TagSet: [{ Key: "stage", Value }] } });
       justBefore(rig, /^(swapTraits|TransactWriteItems)$/, () => tag("raw"));
       await tag("done");
+      expect(await findKeys(rig, object.Bucket, RAW)).toEqual([object.Key]);
+    });
+
+    it("fails none of many writes to one key, and has the last", async () => {
+      const rig = await start({ indexes: TRAITS });
+      const object = await newObject(rig.s3);
+      const tag = (Value: string) =>
+        rig.s3.putObjectTagging({ ...object, Tagging: { TagSet: [{ Key: "stage", Value }] } });
+      await Promise.all(Array.from({ length: 30 }, (_, n) => tag(`v${n}`)));
+      const [{ Value }] = (await rig.s3.getObjectTagging(object)).TagSet as any;
+      expect(await findKeys(rig, object.Bucket, { where: `s3.tags:stage = '${Value}'` })).toEqual([object.Key]);
+    });
+
+    it.each([
+      ["cannot be read back", "GetObjectTagging", "succeeded"],
+      ["gets no answer", "PutObject", "503 SlowDown"],
+    ])("has a write that %s", async (_, failing, expected) => {
+      const rig = await start({ indexes: TRAITS });
+      const Bucket = await newBucket(rig.s3);
+      const origin = overriding(rig.core.origin, {
+        async answer(request) {
+          const response = await rig.core.origin.answer(request);
+          return request.operation === failing ? Promise.reject(new S3Error("SlowDown")) : response;
+        },
+      });
+      const { s3 } = await rig.serverWith({ origin });
+      expect(await outcome(newObject(s3, { Bucket, Key: "k", Tagging: "stage=raw" }))).toBe(expected);
+      expect(await findKeys(rig, Bucket, RAW)).toEqual(["k"]);
+    });
+
+    it("has the tags that Sidenote keeps for a store without them, restored ones too", async () => {
+      const rig = await startRig(overS3(stores), { indexes: TRAITS });
+      rig.store.habit = refusingFeatures;
+      const object = await newObject(rig.s3, { Tagging: "stage=raw" });
+      expect(await findKeys(rig, object.Bucket, RAW)).toEqual([object.Key]);
+      await newObject(rig.s3, { ...object });
+      expect(await findKeys(rig, object.Bucket, RAW)).toEqual([]);
+      await collected(rig.sidenote.restore({ bucket: object.Bucket }));
       expect(await findKeys(rig, object.Bucket, RAW)).toEqual([object.Key]);
     });
 

@@ -1,0 +1,112 @@
+// Upkeep that is divided among workers, and work that must not grow faster than its job.
+import { describe, expect, it } from "vitest";
+import { reindex } from "../../core/upkeep/reindex.js";
+import { findKeys, findPage } from "../support/find.js";
+import { bypass, callsOf, DAY_MS, overriding, overS3, type Rig, type StoreFactory, startRig } from "../support/rig.js";
+import { annotate, annotationNames, annotationText, collected, newBucket, newObject } from "../support/s3.js";
+
+const KEYS = Array.from({ length: 24 }, (_, n) => `k${String(n).padStart(2, "0")}`);
+const sharesOf = (of: number) => Array.from({ length: of }, (_, index) => ({ index, of }));
+
+async function filled({ s3 }: Rig, bucket = {}) {
+  const Bucket = await newBucket(s3, bucket);
+  await Promise.all(
+    KEYS.map(async (Key) => annotate(s3, await newObject(s3, { Bucket, Key, Tagging: "t=1" }), "a", '{"n":1}')),
+  );
+  return Bucket;
+}
+
+export function workerSuite(stores: StoreFactory) {
+  describe("workers", () => {
+    it("divide a sweep, and leave no garbage though one dies and one runs twice", async () => {
+      const rig = await startRig(stores);
+      const Bucket = await filled(rig);
+      for (const Key of KEYS.slice(0, 8)) await bypass(rig, "DeleteObject", { Bucket, Key });
+      for (const Key of KEYS.slice(8, 16)) await annotate(rig.s3, { Bucket, Key }, "a", "replaced");
+
+      const marked = [];
+      for (const share of sharesOf(5)) marked.push((await rig.sweepAfter(0, { share })).marked);
+      expect([marked.reduce((sum, each) => sum + each), Math.max(...marked) < 16]).toEqual([16, true]);
+
+      const [dying, twice] = sharesOf(5);
+      let calls = 0;
+      rig.gate.decide = () => (++calls > 12 ? "refused" : undefined);
+      await rig.sweepAfter(DAY_MS + 1, { share: dying }).catch(() => {});
+      rig.gate.decide = () => undefined;
+      await Promise.all([twice, ...sharesOf(5)].map((share) => rig.sweepAfter(0, { share })));
+      for (const period of [1, 2])
+        await Promise.all(sharesOf(5).map((share, index) => rig.sweepAfter(index ? 0 : DAY_MS + period, { share })));
+      expect(await rig.inventory()).toMatchObject({ sets: 16, annotations: 16, payloads: 16, marks: 0 });
+      expect(await annotationText(rig.s3, { Bucket, Key: "k08" }, "a")).toBe("replaced");
+    });
+
+    it("divide a backfill, which is complete only when the last has finished", async () => {
+      const rig = await startRig(stores, { indexLeaseMs: 50 });
+      const Bucket = await filled(rig);
+      const core = rig.coreWith({
+        indexes: [
+          { name: "a", fields: ["n"] },
+          { name: "s3.tags", fields: ["t"] },
+        ],
+      });
+      const queries = [{ where: "a:n = 1" }, { where: "s3.tags:t = '1'" }];
+      const incomplete = () =>
+        Promise.all(queries.map(async (query) => JSON.parse((await findPage(rig, Bucket, query)).text).incomplete));
+      const work = async (index: number) =>
+        (await reindex(core, { onlyIfIncomplete: true, share: { index, of: 3 } })).objects;
+
+      const read = [await work(0), await work(2)];
+      expect([await work(0), await incomplete()]).toEqual([0, [true, true]]);
+      read.push(await work(1));
+      expect([read.reduce((sum, each) => sum + each), await incomplete()]).toEqual([48, [undefined, undefined]]);
+      for (const query of queries) expect(await findKeys(rig, Bucket, query)).toEqual(KEYS);
+    });
+  });
+
+  describe("a sweep", () => {
+    it("reads no mark before it is due, and no record again to see that a set is live", async () => {
+      const rig = await startRig(stores, { inlinePayloadBytes: 100 });
+      const Bucket = await filled(rig);
+      await rig.s3.deleteObject({ Bucket, Key: "k00" });
+      const [marks, sets] = [[] as unknown[], [] as unknown[]];
+      const { records } = rig.core;
+      const server = await rig.serverWith({
+        records: overriding(records, {
+          async scanMarks(...args) {
+            const page = await records.scanMarks(...args);
+            marks.push(...page.items);
+            return page;
+          },
+          getSet: (slot) => records.getSet(slot).finally(() => sets.push(slot)),
+        }),
+      });
+      for (let run = 0; run < 4; run++) await server.sweepAfter(DAY_MS / 5);
+      expect([marks, sets.length < 5]).toEqual([[], true]);
+      expect(await server.sweepAfter(DAY_MS / 4)).toMatchObject({ removedSets: 1 });
+    });
+  });
+
+  describe("DeleteObjects", () => {
+    it.each([false, true])("asks the origin nothing about each key, with versions: %s", async (versioned) => {
+      const rig = await startRig(overS3(stores));
+      const Bucket = await filled(rig, { versioned });
+      const { Versions } = await rig.s3.listObjectVersions({ Bucket });
+      const Objects = Versions!.map(({ Key, VersionId }) => ({ Key, ...(versioned && { VersionId }) }));
+      const calls = await callsOf(rig, () => rig.s3.deleteObjects({ Bucket, Delete: { Objects, Quiet: true } }));
+      expect(calls.filter((call) => /^(answer|describe)$/.test(call))).toHaveLength(2);
+      expect(await collected(rig.sidenote.trash({ bucket: Bucket }))).toMatchObject(
+        KEYS.map(() => ({ reason: "deleted" })),
+      );
+    });
+
+    it("keeps the annotations of a key that the origin refused, or only covered", async () => {
+      const rig = await startRig(overS3(stores));
+      const Bucket = await filled(rig);
+      await rig.s3.deleteObjects({ Bucket, Delete: { Objects: [{ Key: "k00", ETag: '"other"' }, { Key: "k01" }] } });
+      expect(await annotationNames(rig.s3, { Bucket, Key: "k00" })).toEqual(["a"]);
+      await rig.s3.putBucketVersioning({ Bucket, VersioningConfiguration: { Status: "Enabled" } });
+      await rig.s3.deleteObjects({ Bucket, Delete: { Objects: [{ Key: "k02" }] } });
+      expect(await annotationNames(rig.s3, { Bucket, Key: "k02", VersionId: "null" })).toEqual(["a"]);
+    });
+  });
+}
