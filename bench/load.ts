@@ -7,28 +7,31 @@ import { parsePairs } from "../core/http/target.js";
 const CONNECTIONS = 16;
 const NOTHING = Buffer.alloc(0);
 
-export function signed(url: string, method: string, target: string, body = NOTHING) {
+export function signedHeaders(
+  url: string,
+  method: string,
+  target: string,
+  payloadHash = sha256Hex(NOTHING),
+  more = {},
+) {
   const [path = "", rawQuery = ""] = target.split("?");
-  const [timestamp, payloadHash] = [formatTimestamp(Date.now()), sha256Hex(body)];
-  const headers = { host: new URL(url).host, "x-amz-content-sha256": payloadHash, "x-amz-date": timestamp };
-  const [signedHeaders, scope] = [Object.keys(headers), `${timestamp.slice(0, 8)}/us-east-1/s3/aws4_request`];
-  const canonical = canonicalRequest({
-    method,
-    path,
-    query: canonicalQuery(parsePairs(rawQuery)),
-    headers,
-    signedHeaders,
-    payloadHash,
-  });
+  const timestamp = formatTimestamp(Date.now());
+  const headers = { host: new URL(url).host, "x-amz-content-sha256": payloadHash, "x-amz-date": timestamp, ...more };
+  const [signedHeaders, scope] = [Object.keys(headers).sort(), `${timestamp.slice(0, 8)}/us-east-1/s3/aws4_request`];
+  const query = canonicalQuery(parsePairs(rawQuery));
+  const canonical = canonicalRequest({ method, path, query, headers, signedHeaders, payloadHash });
   const signature = new Signer("test", timestamp, scope).signRequest(canonical);
   const authorization = `${ALGORITHM} Credential=test/${scope}, SignedHeaders=${signedHeaders.join(";")}, Signature=${signature}`;
-  const fields = Object.entries({ ...headers, authorization, "content-length": body.length }).map(
-    ([name, value]) => `${name}: ${value}\r\n`,
-  );
+  return { ...headers, authorization };
+}
+
+export function signed(url: string, method: string, target: string, body = NOTHING) {
+  const headers = { ...signedHeaders(url, method, target, sha256Hex(body)), "content-length": body.length };
+  const fields = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
   return Buffer.concat([Buffer.from(`${method} ${target} HTTP/1.1\r\n${fields.join("")}\r\n`), body]);
 }
 
-/** Sends until `next` has no more, and returns requests a second. Any answer but 200 ends the benchmark. */
+/** Sends until `next` has no more, and returns requests a second. Any answer but a 2xx ends the benchmark. */
 async function drive(url: string, next: () => Buffer | undefined) {
   const sockets = Array.from({ length: CONNECTIONS }, () =>
     connect(Number(new URL(url).port), "127.0.0.1").setNoDelay(),
@@ -50,9 +53,9 @@ async function drive(url: string, next: () => Buffer | undefined) {
         received += chunk.toString("latin1");
         const bodyAt = received.indexOf("\r\n\r\n") + 4;
         if (bodyAt < 4) return;
-        const length = /content-length: (\d+)/i.exec(received)?.[1];
+        const length = received.startsWith("HTTP/1.1 204") ? "0" : /content-length: (\d+)/i.exec(received)?.[1];
         if (length === undefined ? !received.endsWith("0\r\n\r\n") : received.length < bodyAt + Number(length)) return;
-        if (!received.startsWith("HTTP/1.1 200")) return reject(new Error(received));
+        if (!received.startsWith("HTTP/1.1 2")) return reject(new Error(received));
         received = "";
         answered++;
         ask();
@@ -81,6 +84,25 @@ export function loadOf(url: string, requests: Buffer[], seconds = 0.4) {
     const deadline = performance.now() + seconds * 1000;
     return drive(url, () => (performance.now() < deadline ? requests[index++ % requests.length] : undefined));
   };
+}
+
+/** The same for calls that a client makes, each with the next number. */
+export function callsOf(call: (index: number) => Promise<unknown>, seconds = 1) {
+  let index = 0;
+  return async () => {
+    const [first, started] = [index, performance.now()];
+    const loop = async () => {
+      while (performance.now() < started + seconds * 1000) await call(index++);
+    };
+    await Promise.all(Array.from({ length: CONNECTIONS }, loop));
+    return (index - first) / ((performance.now() - started) / 1000);
+  };
+}
+
+export async function millisecondsOf(act: () => Promise<unknown>) {
+  const started = performance.now();
+  await act();
+  return performance.now() - started;
 }
 
 export const median = (values: number[]) => values.toSorted((left, right) => left - right)[values.length >> 1]!;
