@@ -1,10 +1,11 @@
-// Builds dist/: the sources one to one, and a bundle for each Lambda handler.
+// Builds dist/: the sources one to one, a bundle for each Lambda handler, and the console.
 // With --package it also removes what earlier builds left, and adds the declarations.
 import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { buildConsole } from "./build-console.mjs";
 import { BUNDLE_OPTIONS } from "./bundle-options.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
@@ -33,6 +34,11 @@ const handlers = build({
   external: ["bowser"],
 });
 
+// Beside the API's bundle, from where the construct deploys it and `sidenote serve` reads it.
+const page = buildConsole(root).then((contents) => ({
+  outputFiles: [{ path: join(root, "dist/bundles/api/console.html"), contents }],
+}));
+
 /** Replaces a file in one step, so that a server or test that is running never loads half of it. */
 function publish({ path, contents }) {
   if (existsSync(path) && readFileSync(path).equals(contents)) return;
@@ -42,7 +48,7 @@ function publish({ path, contents }) {
   renameSync(draft, path);
 }
 
-const files = (await Promise.all([sources, handlers])).flatMap(({ outputFiles }) => outputFiles);
+const files = (await Promise.all([sources, handlers, page])).flatMap(({ outputFiles }) => outputFiles);
 files.forEach(publish);
 
 if (process.argv.includes("--package")) {
