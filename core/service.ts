@@ -4,11 +4,13 @@ import type { AccessKey } from "./auth/grants.js";
 import { Permissions } from "./auth/permissions.js";
 import { type Verifier, verifyRequest } from "./auth/verify.js";
 import type { Core } from "./core.js";
+import type { ConsolePage } from "./http/console-page.js";
 import { allowsOrigin, exposeTo, preflight } from "./http/cors.js";
 import { errorResponse, S3Error } from "./http/errors.js";
 import { withHoistedHeaders } from "./http/hoisting.js";
 import { bucketInHost, isOwnHost } from "./http/hosts.js";
 import type { HttpHandler, HttpRequest, HttpResponse } from "./http/message.js";
+import { sandbox } from "./http/sandbox.js";
 import { parsePairs, queryOf, splitPath, versionIdOf } from "./http/target.js";
 import { OPERATIONS } from "./operations/index.js";
 import { authorise } from "./routing/authorise.js";
@@ -42,19 +44,25 @@ export interface ServiceOptions extends Verifier {
   isPublicKey?(key: AccessKey): boolean;
   /** The largest body that the front can send, if it has a limit. */
   maxResponseBytes?: number;
+  /** Without it, no console is served. */
+  consolePage?: ConsolePage;
   log(entry: RequestLog): void;
 }
 
 /** The whole service, bytes in and bytes out. It always answers, and never throws. */
 export function createService(core: Core, options: ServiceOptions): HttpHandler {
-  const { corsOrigins = [] } = options;
+  const { corsOrigins = [], consolePage } = options;
   return async (http) => {
-    if (isHealthCheck(http, options)) return { status: 200, headers: { "cache-control": "no-store" } };
+    if (http.rawPath === "/_health" && mayBeOwnPage(http, options)) {
+      return { status: 200, headers: { "cache-control": "no-store" } };
+    }
     const started = performance.now();
     const requestId = newRequestId();
     const entry: RequestLog = { requestId, method: http.method, sourceIp: http.sourceIp, status: 0, durationMs: 0 };
     let response: HttpResponse;
     try {
+      const page = consolePage && mayBeOwnPage(http, options) && consolePage(http);
+      if (page) return http.method === "HEAD" ? { ...page, body: undefined } : page;
       const request = http.method === "OPTIONS" ? undefined : await acceptRequest(http, core, options, entry);
       response = request
         ? await OPERATIONS[request.route.operation](request, core)
@@ -71,6 +79,8 @@ export function createService(core: Core, options: ServiceOptions): HttpHandler 
     }
     response.headers["x-amz-request-id"] = requestId;
     exposeTo(corsOrigins, http.headers.origin, response);
+    // A bucket's own host name is another origin than the console's.
+    if (consolePage && !bucketInHost(http.headers.host ?? "", options.signedHosts)) sandbox(response);
     if (http.method === "HEAD") response.body = undefined;
     entry.status = response.status;
     entry.durationMs = performance.now() - started;
@@ -79,9 +89,9 @@ export function createService(core: Core, options: ServiceOptions): HttpHandler 
   };
 }
 
-/** No bucket's name begins with an underscore, though a key may. */
-function isHealthCheck({ method, rawPath, headers }: HttpRequest, { signedHosts }: ServiceOptions): boolean {
-  if (rawPath !== "/_health" || (method !== "GET" && method !== "HEAD")) return false;
+/** The endpoint's own paths begin with an underscore. No bucket's name does, but under a bucket's host a key may. */
+function mayBeOwnPage({ method, headers }: HttpRequest, { signedHosts }: ServiceOptions): boolean {
+  if (method !== "GET" && method !== "HEAD") return false;
   return [headers.host, headers["x-forwarded-host"]].every((host = "") => !bucketInHost(host, signedHosts));
 }
 

@@ -1,5 +1,7 @@
+import { readFileSync } from "node:fs";
 import middy from "@middy/core";
 import type { APIGatewayProxyStructuredResultV2, LambdaFunctionURLEvent } from "aws-lambda";
+import { consolePage } from "../core/http/console-page.js";
 import { exposeTo } from "../core/http/cors.js";
 import { errorResponse, S3Error } from "../core/http/errors.js";
 import { newRequestId } from "../core/routing/request.js";
@@ -11,10 +13,14 @@ import { logDestruction, logRequest, warn } from "./support/telemetry.js";
 
 const ANSWER_BEFORE_TIMEOUT_MS = 500;
 
+/** The construct puts it beside this bundle only if the console is asked for. */
+const readConsole = (): string => readFileSync(new URL("console.html", import.meta.url), "utf8");
+
 const deployment = readDeployment();
 const service = createService(coreOf(deployment, { warn, logDestruction }), {
   ...accessOf(deployment),
   maxResponseBytes: MAX_RESPONSE_BYTES,
+  consolePage: deployment.console ? consolePage(readConsole) : undefined,
   log: logRequest,
 });
 

@@ -46,6 +46,7 @@ const SettingsSchema = v.strictObject({
   reservedConcurrency: v.optional(json("reservedConcurrency", v.number())),
   signedHosts: list,
   corsOrigins: list,
+  console: v.optional(json("console", v.boolean())),
   events: v.optional(json("events", v.boolean())),
   eventBus: text,
   alarmTopic: text,

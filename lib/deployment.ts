@@ -40,6 +40,7 @@ export function deploymentOf(storage: SidenoteStorage, served: Served, props: Si
     signedHosts: signedHosts && [...signedHosts],
     corsOrigins: corsOrigins?.length ? [...corsOrigins] : undefined,
     indexes: [...indexesToAdd(props.indexes ?? [])].map(([name, fields]) => ({ name, fields })),
+    console: props.console || undefined,
     inlinePayloadBytes,
     events: Boolean(events),
     graceMs,

@@ -26,6 +26,8 @@ export interface HandlerFunctionProps extends Surroundings {
   readonly memorySize: number;
   readonly timeout: Duration;
   readonly reservedConcurrency?: number;
+  /** Whether the console's page, which is built beside the API's bundle, is deployed with it. */
+  readonly console?: boolean;
   /** All that it may do, besides writing its log. */
   readonly statements: readonly PolicyStatement[];
 }
@@ -46,7 +48,7 @@ export class HandlerFunction extends Construct {
     this.environment = { POWERTOOLS_SERVICE_NAME: props.monitoring.service };
     this.lambda = new LambdaFunction(this, "Function", {
       description: props.description,
-      code: Code.fromAsset(join(BUNDLES, props.handler)),
+      code: Code.fromAsset(join(BUNDLES, props.handler), { exclude: props.console ? [] : ["console.html"] }),
       handler: "index.handler",
       runtime: Runtime.NODEJS_24_X,
       architecture: Architecture.ARM_64,

@@ -59,6 +59,12 @@ export interface SidenoteProps {
   readonly corsOrigins?: readonly string[];
 
   /**
+   * Serves the console, a web page for annotations, at `/_console/`. It asks for a key, and has that key's rights.
+   * @default false
+   */
+  readonly console?: boolean;
+
+  /**
    * Sends an event for each annotation created or removed: to this bus, or for `true` to the account's default bus.
    * @default false
    */

@@ -107,7 +107,7 @@ export class Sidenote extends Construct {
     for (const statement of statements) grantee.grantPrincipal.addToPrincipalPolicy(statement);
   }
 
-  private newApi({ reservedConcurrency }: SidenoteProps): HandlerFunction {
+  private newApi({ reservedConcurrency, console }: SidenoteProps): HandlerFunction {
     const api = new HandlerFunction(this, "Api", {
       ...this.surroundings,
       handler: "api",
@@ -116,6 +116,7 @@ export class Sidenote extends Construct {
       // A copy may carry 1,000 annotations of 1 MiB. It must stay below the shortest grace period.
       timeout: Duration.minutes(10),
       reservedConcurrency,
+      console,
       statements: apiStatements(this.storage, this.served),
     });
     api.configure(DEPLOYMENT_VARIABLE, this.deployment);

@@ -45,6 +45,7 @@ export function addStacks(app: App): { storage: Stack; api: Stack } {
     reservedConcurrency: settings.reservedConcurrency,
     signedHosts: settings.signedHosts,
     corsOrigins: settings.corsOrigins,
+    console: settings.console,
     events: (settings.events ?? true) && eventBus ? EventBus.fromEventBusArn(api, "Bus", eventBus) : settings.events,
     alarmTopic: alarmTopic ? Topic.fromTopicArn(api, "AlarmTopic", alarmTopic) : undefined,
   });

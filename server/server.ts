@@ -12,6 +12,7 @@ import { recordOrigins } from "../core/upkeep/last-origin.js";
 import { reindex } from "../core/upkeep/reindex.js";
 import { sweep } from "../core/upkeep/sweep.js";
 import { createFront, type Front, type FrontOptions } from "./http-front.js";
+import { localConsole } from "./local-console.js";
 import { isDefaultKey, localKeys } from "./local-keys.js";
 import { openStores, type StoreOptions, type Stores } from "./stores.js";
 
@@ -28,6 +29,8 @@ export interface ServerOptions extends StoreOptions, FrontOptions, Omit<CoreOpti
   stack?: string;
   signedHosts: readonly string[];
   corsOrigins: readonly string[];
+  /** Whether to serve the console. */
+  console?: boolean;
   log(entry: RequestLog): void;
 }
 
@@ -61,6 +64,7 @@ export async function startServer(options: ServerOptions): Promise<RunningServer
       signedHosts,
       corsOrigins,
       bucketAccess,
+      consolePage: options.console ? localConsole(own) : undefined,
       log,
     });
     const front = createFront(service, options);
@@ -97,7 +101,8 @@ async function startStackServer(stack: string, options: ServerOptions): Promise<
   const s3 = process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL;
   if (s3 && URL.canParse(s3)) requireOtherOrigin(new URL(s3).href, urlOf(options, options.port));
   try {
-    const front = createFront(await stackService(stack, options, stopping.signal), options);
+    const consolePage = options.console ? localConsole() : undefined;
+    const front = createFront(await stackService(stack, { ...options, consolePage }, stopping.signal), options);
     const stop = (): Promise<void> => {
       stopping.abort();
       return front.drain(DRAIN_TIMEOUT_MS);

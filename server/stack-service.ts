@@ -11,7 +11,7 @@ import { findDeployment, OtherFormat } from "../stores/aws/stack.js";
 
 const LOOK_AGAIN_MS = 30_000;
 
-type StackOptions = Logging & Pick<ServiceOptions, "signedHosts" | "corsOrigins" | "log">;
+type StackOptions = Logging & Pick<ServiceOptions, "signedHosts" | "corsOrigins" | "consolePage" | "log">;
 
 /** The service of a deployed stack, which follows its deploys until the signal. Upkeep stays the stack's own job. */
 export async function stackService(name: string, options: StackOptions, signal: AbortSignal): Promise<HttpHandler> {
@@ -23,6 +23,7 @@ export async function stackService(name: string, options: StackOptions, signal: 
       ...access,
       signedHosts: [...access.signedHosts, ...options.signedHosts],
       corsOrigins: [...access.corsOrigins, ...(options.corsOrigins ?? [])],
+      consolePage: options.consolePage,
       log: options.log,
     });
   };

@@ -3,6 +3,7 @@ import { createSecureContext } from "node:tls";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { MAX_INLINE_PAYLOAD_BYTES } from "../../core/annotations/payloads.js";
 import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/core.js";
+import { CONSOLE_PATH } from "../../core/http/console-page.js";
 import { CORS_ORIGIN, CORS_ORIGIN_FORM } from "../../core/http/cors.js";
 import { describeFailure } from "../../core/http/errors.js";
 import { fieldsByName, type IndexDeclaration, parseDeclaration } from "../../core/search/declarations.js";
@@ -26,6 +27,7 @@ interface Flags extends StoreFlags {
   grace: number;
   idleTimeout: number;
   logRequests?: boolean;
+  console: boolean;
 }
 
 export function addServe(program: Command): void {
@@ -67,6 +69,7 @@ export function addServe(program: Command): void {
       new Option("--idle-timeout <time>", "how long a client may stall").argParser(duration).default(30_000, "30s"),
     )
     .option("--accept-folder", "start even though a database of the folder is missing or is another folder's")
+    .option("--no-console", `do not serve the web page at ${CONSOLE_PATH}`)
     .option("--log-requests", "log every request, not only those that fail in the server")
     .addHelpText(
       "after",
@@ -142,13 +145,13 @@ function logRequest({ cause, durationMs, ...entry }: RequestLog): void {
   logLine({ ...entry, durationMs: Math.round(durationMs), cause: cause && describeFailure(cause) });
 }
 
-function greeting({ url, ownKey }: RunningServer, { origin, stack }: Flags): string {
+function greeting({ url, ownKey }: RunningServer, { origin, stack, console }: Flags): string {
   const [id, secret] = !ownKey
     ? ["<id>", "<secret>"]
     : isDefaultKey(ownKey)
       ? [ownKey.accessKeyId, ownKey.secretAccessKey]
       : ['"$SIDENOTE_ACCESS_KEY_ID"', '"$SIDENOTE_SECRET_ACCESS_KEY"'];
   const first = (origin ?? stack) === undefined ? "s3 mb s3://demo" : "s3 ls";
-  return `Sidenote is listening on ${url}
+  return `Sidenote is listening on ${url}${console ? `\nConsole: ${url}${CONSOLE_PATH}` : ""}
 Try: AWS_ACCESS_KEY_ID=${id} AWS_SECRET_ACCESS_KEY=${secret} aws --endpoint-url ${url} --region us-east-1 ${first}`;
 }

@@ -33,6 +33,7 @@ const DeploymentSchema = v.strictObject({
   ]),
   signedHosts: v.optional(v.array(v.string()), []),
   corsOrigins: v.optional(v.array(v.string()), []),
+  console: v.optional(v.boolean(), false),
   indexes: v.optional(v.array(v.strictObject({ name: v.string(), fields: v.optional(v.array(v.string())) })), []),
   inlinePayloadBytes: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_INLINE_PAYLOAD_BYTES)), 0),
   events: v.optional(v.boolean(), false),

@@ -1,4 +1,4 @@
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { type App, CfnOutput, Duration, Stack } from "aws-cdk-lib";
 import { Template } from "aws-cdk-lib/assertions";
@@ -47,6 +47,20 @@ describe("Sidenote", () => {
     const template = Template.fromString(readFileSync(join(env.CDK_OUTDIR, "Annotations.template.json"), "utf8"));
     const { buckets } = JSON.parse(environmentOf(template, "Api").SIDENOTE_DEPLOYMENT!);
     expect(buckets).toEqual([{ name: "my-photos", access: "read" }]);
+  });
+
+  test.each([
+    [undefined, ["index.mjs"]],
+    [true, ["console.html", "index.mjs"]],
+  ])("with console: %s deploys %j to the API", (console, files) => {
+    const stack = newStack();
+    new Sidenote(stack, "Notes", { console });
+    const template = Template.fromStack(stack);
+    expect(JSON.parse(environmentOf(template, "Api").SIDENOTE_DEPLOYMENT!).console).toBe(console);
+    const { S3Key } = propertiesOf(template, "AWS::Lambda::Function", "ApiFunction").Code;
+    const asset = join((stack.node.root as App).outdir, `asset.${S3Key.replace(".zip", "")}`);
+    expect(readdirSync(asset).sort()).toEqual(files);
+    expect(readFileSync(join(asset, "index.mjs"), "utf8")).not.toContain("Make a sample bucket");
   });
 
   test("given buckets makes none for objects, and takes their keys, secrets and bus", () => {

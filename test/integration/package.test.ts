@@ -112,11 +112,12 @@ describe.each(Object.keys(SOURCES))("installed from %s", (source) => {
     expect(readdirSync(installed)).not.toContain("test");
   });
 
-  it("serves, to the typed client and to the doctor", async () => {
+  it("serves, to the typed client, the doctor and a browser", async () => {
     const { url, stop } = await startListening(command, ["serve", "--port", "0"], { cwd: project });
     await compile("client.mts", CLIENT);
     expect(await succeed(project, "node", "client.mjs", url)).toBe("42\n");
     expect(await succeed(project, command, "doctor", "--endpoint-url", url)).toContain("0 failed");
+    expect(await (await fetch(`${url}/_console/`)).text()).toContain("Make a sample bucket");
     expect((await stop()).code).toBe(0);
   });
 

@@ -35,6 +35,7 @@ describe("sidenote serve", () => {
       stderr: "",
       stdout:
         `Sidenote is listening on ${first.url}\n` +
+        `Console: ${first.url}/_console/\n` +
         `Try: AWS_ACCESS_KEY_ID=test AWS_SECRET_ACCESS_KEY=test aws --endpoint-url ${first.url} --region us-east-1 s3 mb s3://demo\n`,
     });
 
