@@ -1,73 +1,85 @@
-// Turns the calls that the handler made into dollars for a million requests, at us-east-1 prices.
-export interface Call {
-  start: number;
-  end: number;
-  /** A DynamoDB operation, or the method of an S3 call. */
-  name: string;
-  /** For DynamoDB. */
-  input?: any;
-  output?: any;
-}
+// The whole cost of an annotation, by its size: the request and its log, the clean-up after it, and keeping it.
+import { MAX_INLINE_PAYLOAD_BYTES } from "../core/annotations/payloads.js";
+import { annotate, annotationText } from "../test/support/s3.js";
+import { metered } from "./metered.js";
+import { S3_OWN_PUT, storageCost } from "./prices.js";
+import { heading, row } from "./report.js";
 
-const PRICE = { writeUnit: 0.625, readUnit: 0.125, s3Write: 5, s3Read: 0.4, request: 0.2, gbSecond: 13.33 };
+const SIZES = [512, 4096, 16_384, 1_048_576];
+/** Each has one annotation, which is the dearest case: nothing is shared. */
+const OBJECTS = 40;
+const SWEEPS_A_MONTH = 30 / 7;
 
-/** Assumed, since only AWS can tell: the function's size, and how long it runs for each round trip. */
-export const FUNCTION_GB = 1;
-export const MS_PER_ROUND_TRIP = 20;
-
-function itemBytes(item: Record<string, any> = {}) {
-  const valueBytes = ({ S, N, B }: any) => (B ? Buffer.from(B, "base64").length : Buffer.byteLength(S ?? N));
-  return Object.entries(item).reduce((sum, [name, value]) => sum + name.length + valueBytes(value), 0);
-}
-
-const units = (bytes: number, unitBytes: number) => Math.max(1, Math.ceil(bytes / unitBytes));
-
-/** A write is billed for the larger of the item before and after, so this remembers every item that was put. */
-export function meter() {
-  const sizes = new Map<string, number>();
-  const writeUnits = ({ Item, Key = Item }: any) => {
-    const id = `${Key.pk.S} ${Key.sk.S}`;
-    const bytes = Math.max(sizes.get(id) ?? 0, itemBytes(Item));
-    if (Item) sizes.set(id, itemBytes(Item));
-    return units(bytes, 1024);
+async function lifeOf(size: number, isInline: boolean) {
+  const endpoint = await metered({ inlinePayloadBytes: isInline ? size : 0 });
+  const { s3, request, sweep } = endpoint;
+  const payload = "x".repeat(size);
+  const objects = await Promise.all(
+    Array.from({ length: OBJECTS }, (_, n) => endpoint.fresh(`photos/2026/12/IMG_${n}.jpg`)),
+  );
+  const forEach = async (act: (object: (typeof objects)[number]) => Promise<unknown>) => {
+    let sum = 0;
+    for (const object of objects) sum += (await request(() => act(object))).dollars;
+    return sum / OBJECTS;
   };
-  return ({ name, input, output }: Call): number => {
-    switch (name) {
-      case "GetItem":
-      case "Query": {
-        const bytes = (output.Items ?? [output.Item]).reduce((sum: number, item: any) => sum + itemBytes(item), 0);
-        return units(bytes, 4096) * PRICE.readUnit;
-      }
-      case "PutItem":
-      case "DeleteItem":
-        return writeUnits(input) * PRICE.writeUnit;
-      case "TransactWriteItems":
-        return (
-          input.TransactItems.reduce((sum: number, action: any) => sum + 2 * writeUnits(Object.values(action)[0]), 0) *
-          PRICE.writeUnit
-        );
-      case "PUT":
-        return PRICE.s3Write;
-      case "GET":
-      case "HEAD":
-        return PRICE.s3Read;
-      default:
-        throw new Error(`${name} has no price here.`);
-    }
-  };
+  /** Two sweeps find garbage and remove it. What they would cost without it is taken off. */
+  const cleanUp = async () => ((await sweep()) + (await sweep()) - 2 * (await sweep())) / OBJECTS;
+
+  await s3.listObjectAnnotations(objects[0]!);
+  await sweep();
+  const idle = await sweep();
+  const put = await forEach((object) => annotate(s3, object, "ml.label", payload));
+  const keep = (((await sweep()) - idle) / OBJECTS) * SWEEPS_A_MONTH + storageCost(size, isInline);
+  const get = await forEach((object) => annotationText(s3, object, "ml.label"));
+  const replace = (await forEach((object) => annotate(s3, object, "ml.label", payload))) + (await cleanUp());
+  const trash = (await forEach((object) => s3.deleteObject(object))) + (await cleanUp());
+  return [put, replace, get, trash, keep];
 }
 
-export const functionCost = (roundTrips: number) =>
-  PRICE.request + (FUNCTION_GB * roundTrips * MS_PER_ROUND_TRIP * PRICE.gbSecond) / 1000;
-
-/** The longest chain of calls in which each began after the one before had ended. */
-export function roundTrips(calls: Call[]) {
-  const depths = new Map<Call, number>();
-  for (const call of calls.toSorted((left, right) => left.start - right.start)) {
-    depths.set(
-      call,
-      1 + Math.max(0, ...[...depths].filter(([earlier]) => earlier.end <= call.start).map(([, depth]) => depth)),
-    );
+/** The least size at which an inline Put costs more. */
+async function sizeAbove(dollars: number, putCost: (size: number) => Promise<number>) {
+  let [low, high] = [0, MAX_INLINE_PAYLOAD_BYTES];
+  while (high - low > 1) {
+    const size = (low + high) >> 1;
+    if ((await putCost(size)) > dollars) high = size;
+    else low = size;
   }
-  return Math.max(...depths.values());
+  return high;
+}
+
+export async function bill() {
+  heading(
+    "Dollars for a million",
+    "Payload",
+    "Put",
+    "Replace, and its clean-up",
+    "Get",
+    "Delete the object, and empty the trash",
+    "Keep for a month",
+  );
+  for (const size of SIZES) {
+    for (const isInline of size <= MAX_INLINE_PAYLOAD_BYTES ? [false, true] : [false]) {
+      const label = `${size.toLocaleString("en-US")} bytes${isInline ? ", inline" : ""}`;
+      row(label, ...(await lifeOf(size, isInline)).map((dollars) => dollars.toFixed(2)));
+    }
+  }
+
+  const putCostOn = async (inlinePayloadBytes: number) => {
+    const { s3, fresh, request } = await metered({ inlinePayloadBytes });
+    let count = 0;
+    const put = async (size: number) => {
+      const object = await fresh(`photos/2026/12/IMG_${count++}.jpg`);
+      return request(() => annotate(s3, object, "ml.label", "x".repeat(size)));
+    };
+    await put(1);
+    // The cheaper of two, since now and then a request also reads the declarations again.
+    return async (size: number) =>
+      [await put(size), await put(size)].sort((left, right) => left.dollars - right.dollars)[0]!;
+  };
+  const [usual, inline] = [await (await putCostOn(0))(512), await putCostOn(MAX_INLINE_PAYLOAD_BYTES)];
+  const inlineCost = async (size: number) => (await inline(size)).dollars;
+  heading("Where inline stops paying", "", "");
+  row("An inline Put costs more than S3's own, from bytes", await sizeAbove(S3_OWN_PUT, inlineCost));
+  row("An inline Put costs more than one to the bucket, from bytes", await sizeAbove(usual.dollars, inlineCost));
+  row("Of each million requests' dollars, logs are", usual.logs.toFixed(2));
 }

@@ -3,10 +3,9 @@ import { paginateListObjectsV2 } from "@aws-sdk/client-s3";
 import pMap from "p-map";
 import { type ObjectQuery, SidenoteClient } from "../client/index.js";
 import { s3Client } from "../test/support/endpoint.js";
-import { serve } from "../test/support/processes.js";
 import { annotationText, collected } from "../test/support/s3.js";
 import { bucketOn } from "./buckets.js";
-import { inTurns, median, millisecondsOf } from "./load.js";
+import { inTurns, KEY, median, millisecondsOf, serve } from "./load.js";
 import { heading, row, verdict } from "./report.js";
 
 const OBJECTS = 100_000;
@@ -16,7 +15,7 @@ export async function finding() {
   const filled = bucketOn(url, OBJECTS);
   await filled.fill({ tagged: true });
   const Bucket = filled.name;
-  const s3 = s3Client(url, { credentials: { accessKeyId: "test", secretAccessKey: "test" } });
+  const s3 = s3Client(url, { credentials: KEY });
   const sidenote = new SidenoteClient(s3);
 
   const requireTen = (matches: unknown[]) => {

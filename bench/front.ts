@@ -7,27 +7,19 @@ import { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { crc32 } from "node:zlib";
 import { answers, freePort, startProgram, stopPrograms } from "../scripts/loopback.mjs";
-import { KEY, STORES } from "../scripts/stores/catalogue.mjs";
+import { KEY as STORE_KEY, STORES } from "../scripts/stores/catalogue.mjs";
 import { s3Client } from "../test/support/endpoint.js";
-import { onCleanUp, scratchFolder, serve } from "../test/support/processes.js";
+import { onCleanUp, scratchFolder } from "../test/support/processes.js";
 import { annotate, annotationBytes, newBucket } from "../test/support/s3.js";
 import { LARGE_BYTES, pipeTo, relayTo, stubStore } from "./baselines.js";
 import { bucketOn, payloadOf, scattered } from "./buckets.js";
-import { callsOf, inTurns, signedHeaders } from "./load.js";
+import { callsOf, inTurns, KEY, serve, signedHeaders } from "./load.js";
 import { heading, row, verdict } from "./report.js";
 
 const OBJECTS = 1000;
-const TEST_KEY = { accessKeyId: "test", secretAccessKey: "test" };
 
-const inFrontOf = (origin: string, { id, secret } = { id: "test", secret: "test" }) =>
-  serve(["--origin", origin], {
-    env: {
-      AWS_ACCESS_KEY_ID: id,
-      AWS_SECRET_ACCESS_KEY: secret,
-      SIDENOTE_ACCESS_KEY_ID: "test",
-      SIDENOTE_SECRET_ACCESS_KEY: "test",
-    },
-  });
+const inFrontOf = (origin: string) =>
+  serve(["--origin", origin], { AWS_ACCESS_KEY_ID: STORE_KEY.id, AWS_SECRET_ACCESS_KEY: STORE_KEY.secret });
 
 export async function beforeStub() {
   const { url } = await stubStore();
@@ -56,8 +48,8 @@ export async function beforeSeaweed() {
     start: (...program: any[]) => startProgram(program[0], program[1], program[2], join(folder, "log")),
   });
   await answers(url, ({ status }: Response) => status < 500);
-  const direct = s3Client(url, { credentials: { accessKeyId: KEY.id, secretAccessKey: KEY.secret } });
-  const through = s3Client((await inFrontOf(url, KEY)).url, { credentials: TEST_KEY });
+  const direct = s3Client(url, { credentials: { accessKeyId: STORE_KEY.id, secretAccessKey: STORE_KEY.secret } });
+  const through = s3Client((await inFrontOf(url)).url, { credentials: KEY });
 
   const Bucket = await newBucket(direct);
   const object = (index: number, prefix = "o") => ({ Bucket, Key: `${prefix}${scattered(index, OBJECTS)}` });

@@ -3,9 +3,16 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { ALGORITHM, canonicalQuery, canonicalRequest, formatTimestamp, Signer, sha256Hex } from "../core/auth/sigv4.js";
 import { parsePairs } from "../core/http/target.js";
+import { type Env, serve as serveWith } from "../test/support/processes.js";
 
 const CONNECTIONS = 16;
 const NOTHING = Buffer.alloc(0);
+
+/** Not the default key, which is refused in front of another store. */
+export const KEY = { accessKeyId: "bench", secretAccessKey: "bench" };
+export const KEY_ENV = { SIDENOTE_ACCESS_KEY_ID: KEY.accessKeyId, SIDENOTE_SECRET_ACCESS_KEY: KEY.secretAccessKey };
+
+export const serve = (args: string[] = [], env: Env = {}) => serveWith(args, { env: { ...KEY_ENV, ...env } });
 
 export function signedHeaders(
   url: string,
@@ -20,8 +27,8 @@ export function signedHeaders(
   const [signedHeaders, scope] = [Object.keys(headers).sort(), `${timestamp.slice(0, 8)}/us-east-1/s3/aws4_request`];
   const query = canonicalQuery(parsePairs(rawQuery));
   const canonical = canonicalRequest({ method, path, query, headers, signedHeaders, payloadHash });
-  const signature = new Signer("test", timestamp, scope).signRequest(canonical);
-  const authorization = `${ALGORITHM} Credential=test/${scope}, SignedHeaders=${signedHeaders.join(";")}, Signature=${signature}`;
+  const signature = new Signer(KEY.secretAccessKey, timestamp, scope).signRequest(canonical);
+  const authorization = `${ALGORITHM} Credential=${KEY.accessKeyId}/${scope}, SignedHeaders=${signedHeaders.join(";")}, Signature=${signature}`;
   return { ...headers, authorization };
 }
 

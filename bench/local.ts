@@ -1,9 +1,8 @@
 import { readFileSync } from "node:fs";
 import { localStackUrl } from "../test/support/emulators.js";
-import { serve } from "../test/support/processes.js";
 import { bareServer } from "./baselines.js";
 import { bucketOn } from "./buckets.js";
-import { inTurns } from "./load.js";
+import { inTurns, serve } from "./load.js";
 import { heading, row, verdict } from "./report.js";
 
 const ROUNDS = 25;

@@ -13,12 +13,11 @@ import { annotationItem, setItem } from "../stores/dynamodb/items.js";
 import { S3Origin } from "../stores/s3/origin.js";
 import { createTable, localStackUrl } from "../test/support/emulators.js";
 import { s3Client } from "../test/support/endpoint.js";
-import { serve } from "../test/support/processes.js";
 import { DAY_MS, sqliteStores, startRig } from "../test/support/rig.js";
 import { newBucket, newObject } from "../test/support/s3.js";
 import { stubStore } from "./baselines.js";
 import { payloadOf } from "./buckets.js";
-import { inTurns, millisecondsOf, sendEach, signed, signedHeaders } from "./load.js";
+import { inTurns, KEY, millisecondsOf, sendEach, serve, signed, signedHeaders } from "./load.js";
 import { heading, row, verdict } from "./report.js";
 
 const bytes = payloadOf(0).subarray(0, 512);
@@ -40,7 +39,7 @@ const sweepOfOneObject = (replaced: number) => async () => {
 
 async function versionedBucket(size: number) {
   const { url } = await serve();
-  const Bucket = await newBucket(s3Client(url, { credentials: { accessKeyId: "test", secretAccessKey: "test" } }), {
+  const Bucket = await newBucket(s3Client(url, { credentials: KEY }), {
     versioned: true,
   });
   await sendEach(url, size, () => signed(url, "PUT", `/${Bucket}/many`));

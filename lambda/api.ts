@@ -5,7 +5,7 @@ import { consolePage } from "../core/http/console-page.js";
 import { exposeTo } from "../core/http/cors.js";
 import { errorResponse, S3Error } from "../core/http/errors.js";
 import { newRequestId } from "../core/routing/request.js";
-import { createService } from "../core/service.js";
+import { createService, type RequestLog } from "../core/service.js";
 import { accessOf, coreOf } from "../stores/aws/assembly.js";
 import { readDeployment } from "../stores/aws/deployment.js";
 import { MAX_RESPONSE_BYTES, requestFrom, resultFrom } from "./support/function-url.js";
@@ -17,11 +17,12 @@ const ANSWER_BEFORE_TIMEOUT_MS = 500;
 const readConsole = (): string => readFileSync(new URL("console.html", import.meta.url), "utf8");
 
 const deployment = readDeployment();
+const log = (entry: RequestLog): void => logRequest(entry, deployment.requestLogs);
 const service = createService(coreOf(deployment, { warn, logDestruction }), {
   ...accessOf(deployment),
   maxResponseBytes: MAX_RESPONSE_BYTES,
   consolePage: deployment.console ? consolePage(readConsole) : undefined,
-  log: logRequest,
+  log,
 });
 
 /** For what the service cannot answer itself: the function running out of time, or a body that breaks off. */
@@ -32,7 +33,7 @@ const answerInXml = (): middy.MiddlewareObj<LambdaFunctionURLEvent, APIGatewayPr
     exposeTo(deployment.corsOrigins, request.event?.headers?.origin, response);
     const { method = "", sourceIp = "" } = request.event?.requestContext?.http ?? {};
     const { status } = response;
-    logRequest({
+    log({
       requestId,
       method,
       sourceIp,

@@ -3,6 +3,7 @@ import * as v from "valibot";
 import { GrantSchema } from "../core/auth/grants.js";
 import { parseJson, validated } from "../core/common/validation.js";
 import { IDENTITIES } from "../core/objects/origin.js";
+import { REQUEST_LOGS } from "../stores/aws/deployment.js";
 
 const PREFIX = "sidenote:";
 
@@ -44,6 +45,8 @@ const SettingsSchema = v.strictObject({
   inlinePayloadBytes: v.optional(json("inlinePayloadBytes", v.number())),
   graceMinutes: v.optional(json("graceMinutes", v.number())),
   reservedConcurrency: v.optional(json("reservedConcurrency", v.number())),
+  upkeepWorkers: v.optional(json("upkeepWorkers", v.number())),
+  requestLogs: v.optional(v.picklist(REQUEST_LOGS)),
   signedHosts: list,
   corsOrigins: list,
   console: v.optional(json("console", v.boolean())),

@@ -3,7 +3,7 @@ import { MIN_GRACE_MS } from "../core/core.js";
 import { CORS_ORIGIN, CORS_ORIGIN_FORM } from "../core/http/cors.js";
 import { FORMAT } from "../core/records/model.js";
 import { indexesToAdd } from "../core/search/declarations.js";
-import type { DeploymentInput } from "../stores/aws/deployment.js";
+import { type DeploymentInput, REQUEST_LOGS } from "../stores/aws/deployment.js";
 import type { SidenoteProps } from "./props.js";
 import { matches, type Served } from "./served.js";
 import type { SidenoteStorage } from "./storage.js";
@@ -22,6 +22,8 @@ export function deploymentOf(storage: SidenoteStorage, served: Served, props: Si
     throw new Error("gracePeriod must be 15 minutes or more, to outlast any write under way.");
   }
   if (!isWhole(props.reservedConcurrency, 1)) throw new Error("reservedConcurrency must be a whole number from 1.");
+  if (![undefined, ...REQUEST_LOGS].includes(props.requestLogs))
+    throw new Error('requestLogs must be "all" or "failures".');
   const strayHost = signedHosts?.find((host) => !matches(host, /^[a-z0-9.-]+(:\d+)?$/));
   if (strayHost !== undefined) {
     throw new Error(`signedHosts must be lower-case host names such as s3.example.com, not "${strayHost}".`);
@@ -40,6 +42,7 @@ export function deploymentOf(storage: SidenoteStorage, served: Served, props: Si
     signedHosts: signedHosts && [...signedHosts],
     corsOrigins: corsOrigins?.length ? [...corsOrigins] : undefined,
     indexes: [...indexesToAdd(props.indexes ?? [])].map(([name, fields]) => ({ name, fields })),
+    requestLogs: props.requestLogs,
     console: props.console || undefined,
     inlinePayloadBytes,
     events: Boolean(events),

@@ -2,7 +2,14 @@ import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { type Duration, Validations } from "aws-cdk-lib";
 import { PolicyStatement, Role, ServicePrincipal } from "aws-cdk-lib/aws-iam";
-import { Architecture, Code, Function as LambdaFunction, Runtime } from "aws-cdk-lib/aws-lambda";
+import {
+  Architecture,
+  Code,
+  Function as LambdaFunction,
+  LoggingFormat,
+  Runtime,
+  SystemLogLevel,
+} from "aws-cdk-lib/aws-lambda";
 import { LogGroup, type RetentionDays } from "aws-cdk-lib/aws-logs";
 import { Construct } from "constructs";
 import type { Monitoring } from "./monitoring.js";
@@ -28,6 +35,8 @@ export interface HandlerFunctionProps extends Surroundings {
   readonly reservedConcurrency?: number;
   /** Whether the console's page, which is built beside the API's bundle, is deployed with it. */
   readonly console?: boolean;
+  /** Leaves out the lines that Lambda itself logs for each invocation that goes well. */
+  readonly isQuiet?: boolean;
   /** All that it may do, besides writing its log. */
   readonly statements: readonly PolicyStatement[];
 }
@@ -57,6 +66,7 @@ export class HandlerFunction extends Construct {
       reservedConcurrentExecutions: props.reservedConcurrency,
       environment: this.environment,
       logGroup,
+      ...(props.isQuiet && { loggingFormat: LoggingFormat.JSON, systemLogLevelV2: SystemLogLevel.WARN }),
       role,
     });
     Validations.of(this.lambda).acknowledge({

@@ -59,6 +59,18 @@ export interface SidenoteProps {
   readonly corsOrigins?: readonly string[];
 
   /**
+   * How many invocations share each sweep and backfill, from 1 to 200. docs/performance.md says how many a size needs.
+   * @default 1
+   */
+  readonly upkeepWorkers?: number;
+
+  /**
+   * With `failures`, only a request that gets a 4xx or a 5xx is logged, and there is no `Requests` or `Latency` metric.
+   * @default "all"
+   */
+  readonly requestLogs?: "all" | "failures";
+
+  /**
    * Serves the console, a web page for annotations, at `/_console/`. It asks for a key, and has that key's rights.
    * @default false
    */

@@ -52,9 +52,14 @@ export class Sidenote extends Construct {
     this.functionUrl = this.api.lambda.addFunctionUrl({ authType: FunctionUrlAuthType.NONE });
     this.url = this.functionUrl.url;
 
-    const maintenance = new Maintenance(this, "Maintenance", { ...this.surroundings, storage, served: this.served });
+    const maintenance = new Maintenance(this, "Maintenance", {
+      ...this.surroundings,
+      storage,
+      served: this.served,
+      workers: props.upkeepWorkers,
+    });
     maintenance.configure(DEPLOYMENT_VARIABLE, this.deployment);
-    // Deploy the API first, or a backfill could mark a new index complete while the old API still writes without it.
+    // Deploy the API first, or a backfill could mark an index complete while the API of an earlier release still writes.
     maintenance.lambda.node.defaultChild?.node.addDependency(this.api.lambda.node.defaultChild ?? this.api);
     this.maintenanceFunction = maintenance.lambda;
 
@@ -107,7 +112,7 @@ export class Sidenote extends Construct {
     for (const statement of statements) grantee.grantPrincipal.addToPrincipalPolicy(statement);
   }
 
-  private newApi({ reservedConcurrency, console }: SidenoteProps): HandlerFunction {
+  private newApi({ reservedConcurrency, console, requestLogs }: SidenoteProps): HandlerFunction {
     const api = new HandlerFunction(this, "Api", {
       ...this.surroundings,
       handler: "api",
@@ -117,6 +122,7 @@ export class Sidenote extends Construct {
       timeout: Duration.minutes(10),
       reservedConcurrency,
       console,
+      isQuiet: requestLogs === "failures",
       statements: apiStatements(this.storage, this.served),
     });
     api.configure(DEPLOYMENT_VARIABLE, this.deployment);

@@ -46,6 +46,8 @@ export function addStacks(app: App): { storage: Stack; api: Stack } {
     signedHosts: settings.signedHosts,
     corsOrigins: settings.corsOrigins,
     console: settings.console,
+    upkeepWorkers: settings.upkeepWorkers,
+    requestLogs: settings.requestLogs,
     events: (settings.events ?? true) && eventBus ? EventBus.fromEventBusArn(api, "Bus", eventBus) : settings.events,
     alarmTopic: alarmTopic ? Topic.fromTopicArn(api, "AlarmTopic", alarmTopic) : undefined,
   });

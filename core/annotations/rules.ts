@@ -55,6 +55,7 @@ function likelyEncoding(bytes: Buffer): string {
 
 /** The prefixes of the names that begin with one of `left` and one of `right`: in order, and none within another. */
 export function commonPrefixes(left: readonly string[], right: readonly string[]): string[] {
+  if (left.length === 1 && right.includes("")) return [...left];
   const narrower = left.flatMap((one) =>
     right.flatMap((other) => (one.startsWith(other) ? [one] : other.startsWith(one) ? [other] : [])),
   );

@@ -11,8 +11,9 @@ const EMPTY_SHA256 = sha256Hex("");
 /** The body in whichever of its forms `x-amz-content-sha256` names, decoded and checked as it is read. */
 export function signedBody({ headers, body }: HttpRequest, claim: SignatureClaim, signer: Signer): SignedBody {
   const trailers = new Map<string, string>();
-  const plain = (chunks: SignedBody["chunks"]): SignedBody => ({
+  const plain = (chunks: SignedBody["chunks"], sha256?: string): SignedBody => ({
     size: length(headers, "content-length"),
+    sha256,
     chunks,
     trailers,
   });
@@ -31,7 +32,10 @@ export function signedBody({ headers, body }: HttpRequest, claim: SignatureClaim
     case `STREAMING-${ALGORITHM}-PAYLOAD-TRAILER`:
       return framed(signatureChain(signer, claim.signature));
     default:
-      if (/^[0-9a-f]{64}$/i.test(claim.payloadHash)) return plain(matchingHash(body, claim.payloadHash.toLowerCase()));
+      if (/^[0-9a-f]{64}$/i.test(claim.payloadHash)) {
+        const sha256 = claim.payloadHash.toLowerCase();
+        return plain(matchingHash(body, sha256), sha256);
+      }
       throw invalidArgument(
         "x-amz-content-sha256",
         claim.payloadHash,

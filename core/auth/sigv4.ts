@@ -19,10 +19,13 @@ export function formatTimestamp(epochMs: number): string {
 }
 
 export function canonicalQuery(parameters: Iterable<[string, string]>): string {
-  return Array.from(parameters, ([name, value]) => [percentEncode(name), percentEncode(value)] as const)
-    .sort(([left, first], [right, second]) => ((left === right ? first < second : left < right) ? -1 : 1))
-    .map(([name, value]) => `${name}=${value}`)
-    .join("&");
+  const encoded: [string, string][] = [];
+  for (const [name, value] of parameters) encoded.push([percentEncode(name), percentEncode(value)]);
+  if (encoded.length > 1)
+    encoded.sort((left, right) => ((left[0] === right[0] ? left[1] < right[1] : left[0] < right[0]) ? -1 : 1));
+  let query = "";
+  for (const [name, value] of encoded) query += `${query && "&"}${name}=${value}`;
+  return query;
 }
 
 export interface Canonical {
@@ -39,7 +42,7 @@ export function canonicalRequest({ method, path, query, headers, signedHeaders, 
   for (const name of signedHeaders) {
     // Not `trim` and `\s`: 0xA0 is a byte of many UTF-8 characters.
     const value = Object.hasOwn(headers, name) ? (headers[name] ?? "") : "";
-    lines += `${name}:${value.replace(/[ \t]+/g, " ").replace(/^ | $/g, "")}\n`;
+    lines += `${name}:${/[ \t]/.test(value) ? value.replace(/[ \t]+/g, " ").replace(/^ | $/g, "") : value}\n`;
   }
   return `${method}\n${path}\n${query}\n${lines}\n${signedHeaders.join(";")}\n${payloadHash}`;
 }

@@ -17,6 +17,8 @@ export interface SignedBody {
   /** As declared. */
   size: number | undefined;
   chunks: Iterable<Buffer> | AsyncIterable<Buffer>;
+  /** In hex, if the signature names it. It is true if the chunks end without throwing. */
+  sha256?: string;
   /** Filled when the chunks end. */
   trailers: ReadonlyMap<string, string>;
 }
@@ -33,6 +35,9 @@ export interface CheckedBody {
   chunks: Iterable<Buffer> | AsyncIterable<Buffer>;
   /** The checksum that the client sent or announced. */
   algorithm: ChecksumAlgorithm | undefined;
+  sha256?: SignedBody["sha256"];
+  /** MD5 is the slowest digest. A reader that has no use for it clears this first, and then finds `digests.md5` empty. */
+  needsMd5?: boolean;
   /** Undefined until `chunks` has ended. */
   digests: Digests | undefined;
 }
@@ -101,20 +106,20 @@ export function checkBody({ headers, body }: Sent, limit: number): CheckedBody {
 
   async function* verify(): AsyncGenerator<Buffer> {
     const algorithm = claim?.algorithm ?? DEFAULT_ALGORITHM;
-    const md5 = createHash("md5");
+    const md5 = checked.needsMd5 || contentMd5 !== undefined ? createHash("md5") : undefined;
     const hasher = await createHasher(algorithm);
     let received = 0;
     for await (const chunk of body.chunks) {
       received += chunk.length;
       if (received > limit) throw tooLarge(undefined, limit);
       if (received > (body.size ?? limit)) throw new S3Error("IncompleteBody");
-      md5.update(chunk);
+      md5?.update(chunk);
       hasher.update(chunk);
       yield chunk;
     }
     if (received < (body.size ?? 0)) throw new S3Error("IncompleteBody");
 
-    const md5Digest = md5.digest();
+    const md5Digest = md5?.digest() ?? Buffer.alloc(0);
     if (contentMd5 !== undefined && contentMd5 !== md5Digest.toString("base64")) {
       throw new S3Error("BadDigest", { message: "Content-MD5 does not match the bytes that arrived." });
     }
@@ -126,6 +131,8 @@ export function checkBody({ headers, body }: Sent, limit: number): CheckedBody {
   const checked: CheckedBody = {
     chunks: verify(),
     algorithm: claim?.algorithm,
+    sha256: body.sha256,
+    needsMd5: true,
     digests: undefined,
   };
   return checked;

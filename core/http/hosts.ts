@@ -10,6 +10,8 @@ const LOCAL_NAMES = [
   "host.containers.internal",
 ];
 
+const IP_ADDRESS = /^[\d.]+(:\d*)?$/;
+
 const nameIn = (host: string): string => host.toLowerCase().replace(/\.?(:\d*)?$/, "");
 
 /** The longest of the endpoint's names that the host is, or ends in. */
@@ -24,6 +26,7 @@ function ownNameIn(name: string, signedHosts: readonly string[]): string | undef
 
 /** The bucket that a virtual-hosted request names. Undefined if it is in the path. */
 export function bucketInHost(host: string, signedHosts: readonly string[]): string | undefined {
+  if (IP_ADDRESS.test(host)) return undefined;
   const name = nameIn(host);
   const own = ownNameIn(name, signedHosts);
   return own === undefined || own === name ? undefined : name.slice(0, -own.length - 1);

@@ -93,6 +93,8 @@ export function payerAndOwnerHeaders({ requesterPays, expectedOwner }: PayerAndO
   };
 }
 
+const ROUTE_PARTS = new Map(ROUTES.map(({ operation, on }) => [operation, on.split(/[ ?]/)]));
+
 /** A request that Sidenote makes up itself. Its method and its sub-resource come from the route table. */
 export function ownRequest(
   operation: ObjectOperation,
@@ -100,7 +102,7 @@ export function ownRequest(
   headers: Headers = {},
   parameters: Record<string, string | undefined> = {},
 ): OriginRequest {
-  const [method = "", , subResource] = ROUTES.find((route) => route.operation === operation)?.on.split(/[ ?]/) ?? [];
+  const [method = "", , subResource] = ROUTE_PARTS.get(operation) ?? [];
   const query = new Map<string, string>(subResource ? [[subResource, ""]] : []);
   for (const [name, value] of Object.entries({ versionId: object.versionId, ...parameters })) {
     if (value !== undefined) query.set(name, value);

@@ -36,12 +36,12 @@ export const findAnnotations: Operation = async (request, core) => {
     new Access(permissions, bucket, [...needs, TO_SCAN]),
   ];
   toFind.require();
-  const scope = scopeOf(request, [toFind, toScan]);
+  const scope = (): string => scopeOf(request, [toFind, toScan]);
   const token = request.query.get("continuation-token");
   const resumed: Resumption | undefined =
-    token === undefined ? undefined : JSON.parse(openPosition(tokenKey, scope, token));
+    token === undefined ? undefined : JSON.parse(openPosition(tokenKey, scope(), token));
   // A scan may take an index's place only if it would show the caller as much.
-  const canScan = toFind.keyPrefixes(query.keyPrefix).every((prefix) => toScan.allows(prefix));
+  const canScan = query.mayScan && toFind.keyPrefixes(query.keyPrefix).every((prefix) => toScan.allows(prefix));
   const choice = chooseIndexes(query, states, canScan, resumed?.indexes);
   if (!choice.bound && !query.mayScan && !query.isListing) {
     throw needsScan(choice, [...visibleIndexes(request, declared).keys()]);
@@ -53,7 +53,7 @@ export const findAnnotations: Operation = async (request, core) => {
   const page = await pageOf(request, core, query, { choice, access, declared, start: resumed?.cursor });
   if (page.matches.length === 0) await requireBucket(request, core);
   const next = page.next && JSON.stringify({ cursor: page.next, indexes: choice.used.map(markOfIndex) });
-  return answer(query, choice, page, next && sealPosition(tokenKey, scope, next, page.next?.after?.length ?? 0));
+  return answer(query, choice, page, next && sealPosition(tokenKey, scope(), next, page.next?.after?.length ?? 0));
 };
 
 /** A cursor means something only among the ranges of its own query, which the caller's grants narrow. */
@@ -83,7 +83,11 @@ function pageOf(request: S3Request, core: Core, query: Query, planned: Planned):
       ? indexSource(core.records, ranges)
       : scanSource(core.origin, { bucket, keyPrefixes, delimiter }, payerAndOwner),
     examiner: new Examiner(core, {
-      ...{ bucket, condition, ranges, payerAndOwner, needsAnnotations },
+      bucket,
+      condition,
+      ranges,
+      payerAndOwner,
+      needsAnnotations,
       present: (facts) => presenter.json(facts),
     }),
     start,

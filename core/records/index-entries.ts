@@ -78,7 +78,8 @@ export function isInexact(form: string): boolean {
 
 function formsOf(kept: KeptField): string[] {
   if (isOverflow(kept)) return [OVERFLOWED];
-  const values = [kept].flat().filter((value) => value !== null);
+  if (!Array.isArray(kept)) return kept === null ? [] : [sortable(kept)];
+  const values = kept.filter((value) => value !== null);
   return [...new Set(values.map(sortable)), ...(values.length > 1 ? [SEVERAL] : [])];
 }
 

@@ -35,7 +35,7 @@ export function chooseIndexes(query: Query, states: IndexState[], canScan: boole
       throw invalidArgument("continuation-token", undefined, "An index of this query has been dropped. Start again.");
     }
     bound = boundWith(same);
-  } else if (query.mayScan && canScan) bound = boundWith(at("complete"));
+  } else if (canScan) bound = boundWith(at("complete"));
   else bound = boundWith(at("complete", "outdated")) ?? boundWith(states);
 
   const probes = bound?.probes ?? [];

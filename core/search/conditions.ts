@@ -12,8 +12,10 @@ export interface Test {
 
 export type Condition = Test | { kind: "not"; part: Condition } | { kind: "and" | "or"; parts: Condition[] };
 
+type Eventually<Result> = Result | Promise<Result>;
+
 /** A subject's values, or undefined if they are not known. */
-export type Lookup = (subject: Subject) => Promise<Value[] | undefined> | Value[] | undefined;
+export type Lookup = (subject: Subject) => Eventually<Value[] | undefined>;
 
 export const has = (name: string): Test => ({ kind: "test", subject: { kind: "has", name }, predicate: NOT_NULL });
 
@@ -22,24 +24,36 @@ export function subjectsOf(condition: Condition): Subject[] {
   return condition.kind === "not" ? subjectsOf(condition.part) : condition.parts.flatMap(subjectsOf);
 }
 
-/** Undefined if it depends on what the lookup does not know. Nothing is looked up once the outcome is settled. */
-export async function holds(condition: Condition, lookup: Lookup): Promise<boolean | undefined> {
-  if (condition.kind === "test") {
-    const values = await lookup(condition.subject);
-    return values && values.length > 0 && inTurn(() => values.some(condition.predicate.accepts));
-  }
+const then = <Input, Output>(
+  input: Eventually<Input>,
+  next: (input: Input) => Eventually<Output>,
+): Eventually<Output> => (input instanceof Promise ? input.then(next) : next(input));
+
+/**
+ * Undefined if it depends on what the lookup does not know. Nothing is looked up once the outcome is settled. It waits
+ * only where the lookup does, since a page may ask this of thousands of entries that have all the values at hand.
+ */
+export function holds(condition: Condition, lookup: Lookup): Eventually<boolean | undefined> {
+  if (condition.kind === "test")
+    return then(lookup(condition.subject), (values) => values && passes(condition, values));
   if (condition.kind === "not") {
-    const outcome = await holds(condition.part, lookup);
-    return outcome === undefined ? undefined : !outcome;
+    return then(holds(condition.part, lookup), (outcome) => (outcome === undefined ? undefined : !outcome));
   }
   const settling = condition.kind === "or";
-  let outcome: boolean | undefined = !settling;
-  for (const part of condition.parts) {
-    const partOutcome = await holds(part, lookup);
-    if (partOutcome === settling) return settling;
-    if (partOutcome === undefined) outcome = undefined;
-  }
-  return outcome;
+  const from = (index: number, soFar: boolean | undefined): Eventually<boolean | undefined> => {
+    const part = condition.parts[index];
+    if (!part) return soFar;
+    return then(holds(part, lookup), (outcome) =>
+      outcome === settling ? settling : from(index + 1, outcome === undefined ? undefined : soFar),
+    );
+  };
+  return from(0, !settling);
+}
+
+function passes({ predicate }: Test, values: Value[]): Eventually<boolean> {
+  const [first] = values;
+  const isSmall = values.length <= 1 && !(typeof first === "string" && first.length > 1024);
+  return isSmall ? values.some(predicate.accepts) : inTurn(() => values.some(predicate.accepts));
 }
 
 /** A listing has most of `s3.object`, a record says what is there, a payload is fetched, and traits are the origin's. */

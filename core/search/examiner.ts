@@ -3,7 +3,7 @@ import { hasCode, S3Error } from "../http/errors.js";
 import { CustomerKeyError, isGone, type PayerAndOwner } from "../objects/origin.js";
 import { type EntryInIndex, entriesOf, entriesOfTraits, type IndexEntry } from "../records/index-entries.js";
 import { objectIdOf, type SetAddress } from "../records/model.js";
-import { type Condition, cheapestFirst, holds, type Lookup, subjectsOf } from "./conditions.js";
+import { type Condition, cheapestFirst, holds, subjectsOf } from "./conditions.js";
 import { Abandoned, LargePayloads } from "./large-payloads.js";
 import { type Current, ObjectFacts, type Stores, valuesInListing } from "./object-facts.js";
 import type { PlannedRange } from "./plan.js";
@@ -62,13 +62,14 @@ export class Examiner<Match> {
     const sets = new Map<string, SetFacts>();
     const read: SetReader = (set, indexed) =>
       remembered(sets, set?.id ?? "", () => new SetFacts(this.stores, allowance, set, indexed));
-    const finding: Finding<Match> = {};
+    const finding: Finding<Match> = { hasAskedOrigin: true };
     try {
-      const facts = await (candidate.entry ? this.fromIndex(candidate, read) : this.fromListing(candidate, read));
-      finding.hasAskedOrigin = facts !== undefined;
-      const isMatch = facts && (await holds(this.condition, (subject) => facts.values(subject)));
+      const atHand = await (candidate.entry ? this.byEntry(candidate, candidate.entry) : this.bySets(candidate, read));
+      if (atHand === false) return { isUnreadable: hasMetUnreadable(sets) };
+      const facts = await this.factsIfItStands(candidate, read);
+      const isMatch = facts && (atHand || (await holds(this.condition, (subject) => facts.values(subject))));
       if (isMatch) finding.match = await this.question.present(facts);
-      for (const { metUnreadable } of sets.values()) finding.isUnreadable ||= metUnreadable;
+      finding.isUnreadable = hasMetUnreadable(sets);
     } catch (error) {
       if (error instanceof Abandoned) finding.isAbandoned = true;
       else if (isDenial(error)) finding.isDenied = true;
@@ -76,61 +77,72 @@ export class Examiner<Match> {
     } finally {
       allowance.release();
     }
-    finding.hasAskedOrigin ||= this.currents.has(candidate.key);
     return finding;
   }
 
-  /** The object's annotations are those of one of its sets, or none. If none of these would match, it does not. */
-  private async fromListing(candidate: Candidate, read: SetReader): Promise<ObjectFacts | undefined> {
-    const { key, listed } = candidate;
-    const mayMatchWith = async (annotations: SetFacts): Promise<boolean> => {
-      const lookup: Lookup = (subject) =>
-        isAnnotation(subject.name)
-          ? annotations.values(subject).catch(unlessOnlyThisPayload)
-          : valuesInListing(key, listed, subject);
-      return (await holds(this.condition, lookup)) !== false;
-    };
-    if (await mayMatchWith(read(undefined))) return this.factsOf(candidate, read);
-    if (!this.asksOfAnnotations) return undefined;
+  /** The object's annotations are those of one of its sets, or none. False if none of these would match. */
+  private async bySets({ key, listed }: Candidate, read: SetReader): Promise<false | undefined> {
+    const outcomeWith = (set: SetAddress | undefined): ReturnType<typeof holds> =>
+      holds(this.condition, (subject) => {
+        if (!isAnnotation(subject.name)) return valuesInListing(key, listed, subject);
+        return set ? read(set).values(subject).catch(unlessOnlyThisPayload) : [];
+      });
+    if ((await outcomeWith(undefined)) !== false) return undefined;
+    if (!this.asksOfAnnotations) return false;
 
     const all = await this.stores.records.setsOf(objectIdOf({ bucket: this.question.bucket, key }));
     const sets = all.filter(({ trashId }) => !trashId);
-    if (sets.length > MAX_SETS_TO_TRY || sets.some(({ carry }) => carry)) return this.factsOf(candidate, read);
-    for (const set of sets) if (await mayMatchWith(read(set))) return this.factsOf(candidate, read);
-    return undefined;
+    if (sets.length > MAX_SETS_TO_TRY || sets.some(({ carry }) => carry)) return undefined;
+    for (const set of sets) if ((await outcomeWith(set)) !== false) return undefined;
+    return false;
+  }
+
+  /** An annotation's entry was committed with its record, so it can settle the condition. That of traits may be stale. */
+  private async byEntry({ key, cursor }: Candidate, entry: IndexEntry): Promise<boolean | undefined> {
+    const { name = "", field = "" } = this.question.ranges[cursor.part] ?? {};
+    const outcome = await holds(this.condition, (subject) =>
+      subject.name === name ? valuesInSummary(entry, subject) : valuesInListing(key, undefined, subject),
+    );
+    if (outcome === false) return false;
+    if (cursor.part > 0 || Array.isArray(entry.fields[field])) {
+      const siblings = entriesOf({ bucket: this.question.bucket, key, id: entry.setId }, { ...entry, name });
+      if (this.anyComesBefore(siblings, cursor.part, entry)) return false;
+    }
+    return isTrait(name) ? undefined : outcome;
+  }
+
+  /** Undefined for an entry that is of another set than the current one, or that an earlier entry stands for. */
+  private async factsIfItStands(candidate: Candidate, read: SetReader): Promise<ObjectFacts | undefined> {
+    const { bucket, ranges, payerAndOwner } = this.question;
+    const { key, entry, listed, cursor } = candidate;
+    const facts = new ObjectFacts(this.stores, { bucket, key }, payerAndOwner, () => this.current(key), listed, read);
+    const name = ranges[cursor.part]?.name;
+    if (!entry || name === undefined) return facts;
+    if (!isTrait(name)) {
+      const { set } = await this.current(key);
+      if (set?.id !== entry.setId) return undefined;
+      read(set, { name, entry });
+    }
+    for (const other of cursor.part === 0 ? [] : new Set(ranges.slice(0, cursor.part).map((range) => range.name))) {
+      if (other !== name && this.anyComesBefore(await this.entriesUnder(other, facts), cursor.part, entry))
+        return undefined;
+    }
+    return facts;
   }
 
   /** An object may have entries in several of the plan's ranges. Only the first of them stands for it. */
-  private async fromIndex(candidate: Candidate, read: SetReader): Promise<ObjectFacts | undefined> {
-    const { bucket, ranges } = this.question;
-    const { key, entry, cursor } = candidate;
-    const name = ranges[cursor.part]?.name;
-    if (!entry || name === undefined) return undefined;
-    const earlier = ranges.slice(0, cursor.part + 1);
-    const comesEarlier = ({ name, field, entry: { position } }: EntryInIndex): boolean =>
-      earlier.some(
-        (range, part) =>
-          range.name === name &&
-          range.field === field &&
-          position >= range.from &&
-          (part === cursor.part ? position < entry.position : position <= range.to),
+  private anyComesBefore(entries: EntryInIndex[], part: number, { position: own }: IndexEntry): boolean {
+    return this.question.ranges
+      .slice(0, part + 1)
+      .some((range, at) =>
+        entries.some(
+          ({ name, field, entry: { position } }) =>
+            range.name === name &&
+            range.field === field &&
+            position >= range.from &&
+            (at === part ? position < own : position <= range.to),
+        ),
       );
-
-    const lookup: Lookup = (subject) =>
-      subject.name === name ? valuesInSummary(entry, subject) : valuesInListing(key, undefined, subject);
-    if ((await holds(this.condition, lookup)) === false) return undefined;
-    if (entriesOf({ bucket, key, id: entry.setId }, { ...entry, name }).some(comesEarlier)) return undefined;
-
-    const objectId = objectIdOf({ bucket, key });
-    if (!isTrait(name)) {
-      if ((await this.current(key)).set?.id !== entry.setId) return undefined;
-      read({ objectId, id: entry.setId }, { name, entry });
-    }
-    const facts = this.factsOf(candidate, read);
-    for (const other of new Set(earlier.map((range) => range.name).filter((each) => each !== name))) {
-      if ((await this.entriesUnder(other, facts)).some(comesEarlier)) return undefined;
-    }
-    return facts;
   }
 
   private async entriesUnder(name: string, facts: ObjectFacts): Promise<EntryInIndex[]> {
@@ -141,26 +153,19 @@ export class Examiner<Match> {
       : [];
   }
 
-  private factsOf({ key, listed }: Candidate, read: SetReader): ObjectFacts {
-    const { bucket, payerAndOwner } = this.question;
-    return new ObjectFacts(this.stores, { bucket, key }, payerAndOwner, () => this.current(key), listed, read);
-  }
-
   private current(key: string): Promise<Current> {
     const { bucket, payerAndOwner, needsAnnotations } = this.question;
     const { binder, origin } = this.stores;
-    return remembered(this.currents, key, async () => {
-      try {
-        return needsAnnotations
-          ? await binder.bindInPassing({ bucket, key }, payerAndOwner)
-          : { parent: await origin.describe({ bucket, key }, payerAndOwner) };
-      } catch (error) {
-        if (error instanceof CustomerKeyError) return {};
-        throw error;
-      }
+    return remembered(this.currents, key, () => {
+      const asking = needsAnnotations
+        ? binder.bindInPassing({ bucket, key }, payerAndOwner)
+        : origin.describe({ bucket, key }, payerAndOwner).then((parent) => ({ parent }));
+      return asking.catch((error: unknown) => (error instanceof CustomerKeyError ? {} : Promise.reject(error)));
     });
   }
 }
+
+const hasMetUnreadable = (sets: Map<string, SetFacts>): boolean => [...sets.values()].some((set) => set.metUnreadable);
 
 /** Such a failure counts only once the set is known to be the object's, when the payload is asked for again. */
 function unlessOnlyThisPayload(error: unknown): undefined {

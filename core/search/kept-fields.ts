@@ -51,7 +51,8 @@ export function isCertain(fields: Fields | undefined, field: string): fields is 
 /** Undefined if only the payload can tell. */
 export function keptValues(fields: Fields | undefined, field: string): Value[] | undefined {
   const kept = isCertain(fields, field) ? fields[field] : undefined;
-  return kept === undefined || isOverflow(kept) ? undefined : [kept].flat().map(fromKept);
+  if (kept === undefined || isOverflow(kept)) return undefined;
+  return Array.isArray(kept) ? kept.map(fromKept) : [fromKept(kept)];
 }
 
 /** Why none of an annotation's declared fields was found, if that is because its payload is not JSON. */

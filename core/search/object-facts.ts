@@ -1,7 +1,6 @@
 import type { Binder } from "../annotations/binder.js";
 import type { Payloads } from "../annotations/payloads.js";
 import type { TagKeeper } from "../annotations/tag-keeper.js";
-import { once } from "../common/once.js";
 import { isoDate } from "../http/message.js";
 import type { ObjectRef } from "../http/target.js";
 import type { Listed } from "../objects/listing.js";
@@ -39,9 +38,7 @@ export function valuesInListing(key: string, listed: Listed | undefined, subject
 
 /** Everything about one current object, on the origin's word. Each part is read only when it is asked about. */
 export class ObjectFacts {
-  readonly tags = once(() =>
-    this.stores.tags.valuesOf({ object: this.object, headers: payerAndOwnerHeaders(this.payerAndOwner) }),
-  );
+  private knownTags?: Promise<Record<string, string>>;
 
   constructor(
     private readonly stores: Stores,
@@ -49,7 +46,7 @@ export class ObjectFacts {
     private readonly payerAndOwner: PayerAndOwner,
     readonly current: () => Promise<Current>,
     private readonly listed: Listed | undefined,
-    private readonly factsOfSet: (set: AnnotationSet | undefined) => SetFacts,
+    readonly factsOfSet: (set: AnnotationSet | undefined) => SetFacts,
   ) {}
 
   async annotations(): Promise<SetFacts> {
@@ -67,6 +64,14 @@ export class ObjectFacts {
     }
     const traits = await (name === TAGS ? this.tags() : this.metadata());
     return subject.kind === "field" ? reach(traits, subject.path).values : Object.values(traits);
+  }
+
+  tags(): Promise<Record<string, string>> {
+    this.knownTags ??= this.stores.tags.valuesOf({
+      object: this.object,
+      headers: payerAndOwnerHeaders(this.payerAndOwner),
+    });
+    return this.knownTags;
   }
 
   async metadata(): Promise<Record<string, string>> {

@@ -32,11 +32,13 @@ export async function readInOrder(
   const { after, value } = start;
   const resumedInOrder = value === undefined ? undefined : tieOf(after);
   const resumedByKey = value === undefined ? tieOf(after) : undefined;
-  const needsOrder = (tie: string): boolean => range.isSpan && isInexact(tie) && tie !== resumedByKey;
+  const needsOrder = (tie: string): boolean => isInexact(tie) && tie !== resumedByKey;
 
   const from = resumedInOrder ?? (after === undefined ? range.from : justAfter(after));
   if (from > range.to) return { items: [] };
   let { items, next } = await records.readIndex({ ...range, from }, limit);
+
+  if (!range.isSpan) return { items: items.map((entry) => ({ entry, place: { after: entry.position } })), next };
 
   const last = tieOf(next);
   for (let added = 0; next !== undefined && tieOf(next) === last && needsOrder(last); ) {

@@ -4,12 +4,11 @@ import { compareUtf8 } from "../common/encoding.js";
 import { stringifyExactJson } from "../common/exact-json.js";
 import { invalidArgument } from "../http/errors.js";
 import { isoDate, quoted } from "../http/message.js";
-import { type Annotation, isOverflow, MAX_ANNOTATIONS } from "../records/model.js";
+import { type Annotation, type Fields, isOverflow, MAX_ANNOTATIONS } from "../records/model.js";
 import type { Value } from "./documents.js";
 import { fromKept, isCertain, keepFields } from "./kept-fields.js";
 import { type ObjectFacts, type Stores, shownDate } from "./object-facts.js";
 import type { Query } from "./query.js";
-import type { SetFacts } from "./set-facts.js";
 import { isAnnotation, METADATA, OBJECT, TAGS } from "./subjects.js";
 
 /** Of one object's payloads as JSON, and again of its values. The caller gets payloads that do not fit by GetObjectAnnotation. */
@@ -33,38 +32,35 @@ export class Presenter {
 
   async json(facts: ObjectFacts): Promise<string | undefined> {
     const { name, selection } = this.query;
-    const { key } = facts.object;
-    const { parent } = await facts.current();
-    const own = name === undefined ? {} : await this.ownAnnotation(name, await facts.annotations());
-    if (!own) return undefined;
-    const selects = (reserved: string): true | undefined => selection.names.has(reserved) || undefined;
-    const match = {
-      key,
-      versionId: parent?.versionId ?? null,
-      ...own,
-      annotations: await this.annotations(facts),
-      values: selection.fields.size > 0 ? await this.values(facts) : undefined,
-      tags: selects(TAGS) && (await facts.tags()),
-      metadata: selects(METADATA) && (await facts.metadata()),
-      object: selects(OBJECT) && (await this.object(facts)),
-    };
+    const { parent, set } = await facts.current();
+    const match: Record<string, unknown> = { key: facts.object.key, versionId: parent?.versionId ?? null };
+    if (name !== undefined) {
+      const annotations = facts.factsOfSet(set);
+      const summary = await annotations.summary(name);
+      if (!summary) return undefined;
+      const isKept = this.declared.every((field) => isCertain(summary.fields, field));
+      match.etag = quoted(summary.etag);
+      match.lastModified = isoDate(summary.lastModified);
+      match.fields = this.singleValues(
+        isKept ? summary.fields : keepFields(name, this.declared, await annotations.json(name)),
+      );
+    }
+    if (selection.everyAnnotation || selection.names.size > 0) match.annotations = await this.annotations(facts);
+    if (selection.fields.size > 0) match.values = await this.values(facts);
+    if (selection.names.has(TAGS)) match.tags = await facts.tags();
+    if (selection.names.has(METADATA)) match.metadata = await facts.metadata();
+    if (selection.names.has(OBJECT)) match.object = await this.object(facts);
     return stringifyExactJson(match);
   }
 
-  /** `fields` has those that are one value, reached through no list. */
-  private async ownAnnotation(name: string, annotations: SetFacts): Promise<object | undefined> {
-    const summary = await annotations.summary(name);
-    if (!summary) return undefined;
-    const isKept = this.declared.every((field) => isCertain(summary.fields, field));
-    const kept = isKept ? summary.fields : keepFields(name, this.declared, await annotations.json(name));
-    const single = Object.entries(kept ?? {}).flatMap(([field, value]) =>
-      this.declared.includes(field) && !Array.isArray(value) && !isOverflow(value) ? [[field, fromKept(value)]] : [],
-    );
-    return {
-      etag: quoted(summary.etag),
-      lastModified: isoDate(summary.lastModified),
-      fields: Object.fromEntries(single),
-    };
+  /** The declared fields that are one value, reached through no list. */
+  private singleValues(fields: Fields = {}): Record<string, Value> {
+    const single: [string, Value][] = [];
+    for (const field of this.declared) {
+      const kept = fields[field];
+      if (kept !== undefined && !Array.isArray(kept) && !isOverflow(kept)) single.push([field, fromKept(kept)]);
+    }
+    return Object.fromEntries(single);
   }
 
   private async values(facts: ObjectFacts): Promise<Record<string, Value[]>> {

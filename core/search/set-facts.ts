@@ -54,13 +54,14 @@ export class SetFacts {
     return loaded ? [loaded.bytes.toString()] : [];
   }
 
-  async summary(name: string): Promise<Summary | undefined> {
+  summary(name: string): Summary | Promise<Summary | undefined> {
     return name === this.indexed?.name ? this.indexed.entry : this.record(name);
   }
 
-  async record(name: string): Promise<Annotation | undefined> {
+  record(name: string): Promise<Annotation | undefined> {
     const { set } = this;
-    return set && remembered(this.knownRecords, name, () => this.stores.records.getAnnotation(set, name));
+    if (!set) return Promise.resolve(undefined);
+    return remembered(this.knownRecords, name, () => this.stores.records.getAnnotation(set, name));
   }
 
   async payload(name: string): Promise<Loaded | undefined> {

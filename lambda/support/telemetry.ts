@@ -4,6 +4,7 @@ import type middy from "@middy/core";
 import type { Destruction } from "../../core/core.js";
 import { describeFailure } from "../../core/http/errors.js";
 import type { RequestLog } from "../../core/service.js";
+import type { Deployment } from "../../stores/aws/deployment.js";
 import { METRIC_NAMESPACE, type MetricName } from "./metric-names.js";
 
 export const logger = new Logger();
@@ -25,17 +26,21 @@ export function publishMetrics(values: Partial<Record<MetricName, number>>): voi
   metrics.publishStoredMetrics();
 }
 
-export function logRequest({ cause, durationMs, ...entry }: RequestLog): void {
+/** With `failures`, metrics that would count only some of the requests are left out. */
+export function logRequest(
+  { cause, durationMs, ...entry }: RequestLog,
+  which: Deployment["requestLogs"] = "all",
+): void {
+  if (which === "failures" && entry.status < 400) return;
   const level = entry.status >= 500 && entry.status !== 501 ? "error" : cause ? "warn" : "info";
   logger[level]("request", { ...entry, durationMs: Math.round(durationMs), cause: cause && describeFailure(cause) });
 
   const slowedDown = entry.errorCode === "SlowDown";
   publishMetrics({
-    Requests: 1,
     ServerErrors: Number(level === "error" && !slowedDown),
     SlowDowns: Number(slowedDown),
     Refusals: Number(entry.status === 403),
-    Latency: durationMs,
+    ...(which === "all" && { Requests: 1, Latency: durationMs }),
   });
 }
 

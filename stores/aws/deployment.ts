@@ -6,6 +6,7 @@ import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/core.js";
 import { IDENTITIES } from "../../core/objects/origin.js";
 
 export const DEPLOYMENT_VARIABLE = "SIDENOTE_DEPLOYMENT";
+export const REQUEST_LOGS = ["all", "failures"] as const;
 
 const DeploymentSchema = v.strictObject({
   /** The format that its functions store. A program from outside the stack must store the same. */
@@ -33,6 +34,7 @@ const DeploymentSchema = v.strictObject({
   ]),
   signedHosts: v.optional(v.array(v.string()), []),
   corsOrigins: v.optional(v.array(v.string()), []),
+  requestLogs: v.optional(v.picklist(REQUEST_LOGS), "all"),
   console: v.optional(v.boolean(), false),
   indexes: v.optional(v.array(v.strictObject({ name: v.string(), fields: v.optional(v.array(v.string())) })), []),
   inlinePayloadBytes: v.optional(v.pipe(v.number(), v.minValue(0), v.maxValue(MAX_INLINE_PAYLOAD_BYTES)), 0),

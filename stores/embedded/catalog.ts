@@ -120,8 +120,10 @@ export class Catalog {
   }
 
   findBucket(name: string): Bucket | undefined {
-    const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
-    return row && JSON.parse(row.json);
+    return this.db.shared(name, () => {
+      const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
+      return row && JSON.parse(row.json);
+    });
   }
 
   bucket(name: string): Bucket {

@@ -90,11 +90,33 @@ export class EmbeddedOrigin implements Origin {
     return true;
   }
 
-  async describe(ref: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Parent> {
+  describe(ref: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Parent> {
+    return this.db.read(() => this.parentOf(ref, payerAndOwner));
+  }
+
+  async answer(request: OriginRequest): Promise<HttpResponse> {
+    const payerAndOwner = payerAndOwnerOf(request);
+    const bucket = request.operation in BUCKET_CALLS ? undefined : this.store.catalog.bucket(request.object.bucket);
+    if (bucket) requirePayerAndOwner(bucket, payerAndOwner);
+    else requireOwner(payerAndOwner);
+    const response = await this.db.read(() => CALLS[request.operation](request, this.store));
+    if (bucket?.requesterPays) response.headers["x-amz-request-charged"] = "requester";
+    return response;
+  }
+
+  sweep(now: number, graceMs: number): Promise<string[]> {
+    return this.store.blobs.sweep(now, graceMs);
+  }
+
+  close(): void {
+    this.db.close();
+  }
+
+  private parentOf(ref: ObjectRef, payerAndOwner: PayerAndOwner): Parent {
     const bucket = this.store.catalog.bucket(ref.bucket);
     requirePayerAndOwner(bucket, payerAndOwner);
     const version = this.store.catalog.object(ref);
-    const { blobId, etag, size, encryption, retention, legalHold = false, customerKeyHash } = version.object;
+    const { blobId, etag, size, encryption, retention, legalHold = false, customerKeyHash, metadata } = version.object;
     if (customerKeyHash) throw new CustomerKeyError();
     return {
       bucket: ref.bucket,
@@ -108,25 +130,7 @@ export class EmbeddedOrigin implements Origin {
       retention,
       legalHold,
       requestCharged: bucket.requesterPays ?? false,
-      metadata: { "content-type": DEFAULT_CONTENT_TYPE, ...version.object.metadata },
+      metadata: metadata["content-type"] ? metadata : { ...metadata, "content-type": DEFAULT_CONTENT_TYPE },
     };
-  }
-
-  async answer(request: OriginRequest): Promise<HttpResponse> {
-    const payerAndOwner = payerAndOwnerOf(request);
-    const bucket = request.operation in BUCKET_CALLS ? undefined : this.store.catalog.bucket(request.object.bucket);
-    if (bucket) requirePayerAndOwner(bucket, payerAndOwner);
-    else requireOwner(payerAndOwner);
-    const response = await this.db.snapshot(() => CALLS[request.operation](request, this.store));
-    if (bucket?.requesterPays) response.headers["x-amz-request-charged"] = "requester";
-    return response;
-  }
-
-  sweep(now: number, graceMs: number): Promise<string[]> {
-    return this.store.blobs.sweep(now, graceMs);
-  }
-
-  close(): void {
-    this.db.close();
   }
 }

@@ -69,6 +69,10 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
   const headers = relayedHeaders(incoming);
   const accepted = status < 300 || status === 304;
   if (accepted && request.operation === "GetObject" && status !== 304) return { status, headers, body: incoming };
+  if (accepted && request.method === "HEAD") {
+    incoming.resume();
+    return { status, headers };
+  }
 
   // A store that ignores a sub-resource sends the object, and an object may well hold the XML that we expect.
   const isObject = request.object.key !== "" && headers.etag && (status === 206 || headers["accept-ranges"]);
@@ -89,7 +93,7 @@ export async function relay(request: OriginRequest, incoming: IncomingMessage): 
   const isEmptyObject = request.object.key !== "" && body.length === 0 && !isEmptyDocument;
   if ((body.length > 0 || isEmptyObject) && !root.includes(ROOTS[request.operation] ?? ""))
     throw notUnderstood(request);
-  if (request.method !== "HEAD") headers["content-length"] = undefined;
+  headers["content-length"] = undefined;
   return { status, headers, body: body.length > 0 ? body : undefined };
 }
 
@@ -130,9 +134,9 @@ function notUnderstood({ operation }: OriginRequest): S3Error {
 
 function relayedHeaders(incoming: IncomingMessage): Headers {
   const headers: Headers = {};
-  for (const [name, value] of Object.entries(incoming.headers)) {
+  for (const name in incoming.headers) {
     const relayed = RELAYED_HEADERS.has(name) || (name.startsWith("x-amz-") && !ORIGIN_ONLY_HEADERS.test(name));
-    if (relayed) headers[name] = String(value);
+    if (relayed) headers[name] = String(incoming.headers[name]);
   }
   return headers;
 }

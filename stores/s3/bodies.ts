@@ -10,43 +10,47 @@ import { Spool } from "./spool.js";
 export interface OutgoingBody {
   headers: Headers;
   sha256: string;
-  chunks(): Iterable<Buffer> | AsyncIterable<Buffer>;
+  chunks?(): Iterable<Buffer> | AsyncIterable<Buffer>;
   close?(): Promise<void>;
+}
+
+const NO_BODY: OutgoingBody = { headers: {}, sha256: sha256Hex("") };
+const EMPTY_BODY: OutgoingBody = { ...NO_BODY, headers: { "content-length": "0" } };
+
+export function documentBody({ method, xml }: OriginRequest): OutgoingBody {
+  if (!xml) return method === "PUT" || method === "POST" ? EMPTY_BODY : NO_BODY;
+  return {
+    headers: {
+      "content-length": `${xml.length}`,
+      "content-md5": hash("md5", xml, "base64"),
+      "content-type": "application/xml",
+    },
+    sha256: sha256Hex(xml),
+    chunks: () => [xml],
+  };
 }
 
 /**
  * Stores differ in what they make of a short body, a trailer or `aws-chunked`, and some commit the damage. So no byte
  * goes out until the last has been verified, and then they go plainly, with their length and digests in the headers.
  */
-export async function outgoingBody({ method, xml, body }: OriginRequest): Promise<OutgoingBody> {
-  if (body) return upload(body);
-  const bytes = xml ?? Buffer.alloc(0);
-  return {
-    headers: {
-      "content-length": method === "PUT" || method === "POST" ? String(bytes.length) : undefined,
-      ...(xml && { "content-md5": hash("md5", xml, "base64"), "content-type": "application/xml" }),
-    },
-    sha256: sha256Hex(bytes),
-    chunks: () => (xml ? [xml] : []),
-  };
-}
-
-async function upload(body: CheckedBody & { size: number }): Promise<OutgoingBody> {
-  const sha256 = createHash("sha256");
+export async function uploadBody(body: CheckedBody & { size: number }): Promise<OutgoingBody> {
   const { chunks } = body;
+  // The client's own SHA-256 will have been verified too, and need not be taken again.
+  const hasher = body.sha256 ? undefined : createHash("sha256");
+  const sha256 = (): string => hasher?.digest("hex") ?? body.sha256 ?? "";
   if (Array.isArray(chunks)) {
-    for (const chunk of chunks) sha256.update(chunk);
-    return { headers: headersOf(body), sha256: sha256.digest("hex"), chunks: () => chunks };
+    for (const chunk of chunks) hasher?.update(chunk);
+    return { headers: headersOf(body), sha256: sha256(), chunks: () => chunks };
   }
-  async function* hashed(): AsyncGenerator<Buffer> {
-    for await (const chunk of chunks) {
-      sha256.update(chunk);
-      yield chunk;
-    }
-  }
+  body.needsMd5 = body.algorithm === undefined;
   const spool = await Spool.create();
   try {
-    await spool.fill(hashed());
+    for await (const chunk of chunks) {
+      hasher?.update(chunk);
+      await spool.write(chunk);
+    }
+    await spool.flush();
   } catch (error) {
     await spool.close();
     throw error;
@@ -54,7 +58,7 @@ async function upload(body: CheckedBody & { size: number }): Promise<OutgoingBod
   return {
     // A store that refuses before it has read a large body hangs up, and its reason would be lost.
     headers: { ...headersOf(body), expect: "100-continue" },
-    sha256: sha256.digest("hex"),
+    sha256: sha256(),
     chunks: () => spool.read(),
     close: () => spool.close(),
   };

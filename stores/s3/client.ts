@@ -7,7 +7,7 @@ import type { HttpResponse } from "../../core/http/message.js";
 import type { OriginRequest } from "../../core/objects/origin.js";
 import { backendFailure } from "../aws/failures.js";
 import { relay } from "./answers.js";
-import { type OutgoingBody, outgoingBody } from "./bodies.js";
+import { documentBody, type OutgoingBody, uploadBody } from "./bodies.js";
 import { Connections, forward } from "./forwarder.js";
 
 const READ_ATTEMPTS = 3;
@@ -36,7 +36,7 @@ export class StoreClient {
     const { config } = new S3Client({ region, credentials });
     const [UseFIPS, UseDualStack] = await Promise.all([config.useFipsEndpoint(), config.useDualstackEndpoint()]);
     const url = this.endpoint ?? config.endpointProvider({ Region: region, UseFIPS, UseDualStack }).url;
-    return { url, region, credentials: config.credentials, connections: new Connections(url) };
+    return { region, credentials: config.credentials, connections: new Connections(url) };
   });
 
   constructor(private readonly options: S3OriginOptions) {
@@ -50,7 +50,7 @@ export class StoreClient {
 
   /** Throws the store's refusal. A read is tried again after a failure; whether to repeat a write is for its client. */
   readonly send: Send = async (request) => {
-    const body = await outgoingBody(request);
+    const body = request.body ? await uploadBody(request.body) : documentBody(request);
     try {
       if (request.headers[ANNOTATION_DIRECTIVE]) return await this.sendWithDirective(request, body);
       const isRead = request.method === "GET" || request.method === "HEAD";
@@ -63,7 +63,7 @@ export class StoreClient {
         await sleep(Math.random() * FIRST_PAUSE_MS * 2 ** attempt);
       }
     } finally {
-      await body.close?.();
+      if (body.close) await body.close();
     }
   };
 
@@ -84,8 +84,8 @@ export class StoreClient {
 
   private async exchange(request: OriginRequest, body: OutgoingBody): Promise<HttpResponse> {
     try {
-      const { url, region, credentials, connections } = await this.connect();
-      const destination = { url, region, credentials: await credentials(), agent: connections.take() };
+      const { region, credentials, connections } = await this.connect();
+      const destination = { connections, region, credentials: await credentials() };
       return await relay(request, await forward(request, body, destination));
     } catch (error) {
       throw networkFailure(error) ?? backendFailure(error, `the right to ${request.operation}`);

@@ -1,5 +1,6 @@
 import http from "node:http";
 import https from "node:https";
+import { urlToHttpOptions } from "node:url";
 import { ALGORITHM, canonicalQuery, canonicalRequest, formatTimestamp, Signer } from "../../core/auth/sigv4.js";
 import type { Headers } from "../../core/http/message.js";
 import { percentEncodePath } from "../../core/http/target.js";
@@ -15,27 +16,46 @@ const CONTINUE_WITHIN_MS = 1000;
 const MAX_IDLE_MS = 4000;
 
 export interface Destination {
-  url: URL;
+  connections: Connections;
   region: string;
   credentials: { accessKeyId: string; secretAccessKey: string; sessionToken?: string };
-  agent: http.Agent;
 }
 
 /** Connections to one store. A frozen function runs no timers and misses a close, so idleness is judged at each use. */
 export class Connections {
+  readonly host: string;
+  /** Without a final slash. */
+  readonly path: string;
+  private readonly transport: typeof http | typeof https;
+  private readonly address: http.RequestOptions;
   private readonly agent: http.Agent;
   private usedAt = 0;
 
   constructor(url: URL) {
-    this.agent = new (url.protocol === "https:" ? https : http).Agent({ keepAlive: true, timeout: MAX_IDLE_MS });
+    this.host = url.host;
+    this.path = url.pathname.replace(/\/$/, "");
+    this.transport = url.protocol === "https:" ? https : http;
+    this.address = urlToHttpOptions(url);
+    this.agent = new this.transport.Agent({ keepAlive: true, timeout: MAX_IDLE_MS });
   }
 
-  take(): http.Agent {
-    if (Date.now() - this.usedAt > MAX_IDLE_MS) {
-      for (const socket of Object.values(this.agent.freeSockets).flat()) socket?.destroy();
+  /** `headers` are names and values in turn, which Node writes out without making a table of them first. */
+  request(method: string, path: string, headers: string[]): http.ClientRequest {
+    const { agent, address } = this;
+    const now = Date.now();
+    if (now - this.usedAt > MAX_IDLE_MS) {
+      for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
     }
-    this.usedAt = Date.now();
-    return this.agent;
+    this.usedAt = now;
+    return this.transport.request({
+      host: address.hostname,
+      port: address.port,
+      method,
+      path,
+      headers,
+      agent,
+      timeout: IDLE_TIMEOUT_MS,
+    });
   }
 }
 
@@ -43,53 +63,63 @@ export class Connections {
 export function forward(
   request: OriginRequest,
   body: OutgoingBody,
-  { url, region, credentials, agent }: Destination,
+  destination: Destination,
 ): Promise<http.IncomingMessage> {
+  const { connections } = destination;
   const { method, object } = request;
-  const timestamp = formatTimestamp(Date.now());
-  const given: Headers = {
-    ...request.headers,
-    ...body.headers,
-    host: url.host,
-    "x-amz-content-sha256": body.sha256,
-    "x-amz-date": timestamp,
-    "x-amz-security-token": credentials.sessionToken,
-  };
-  const headers = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
-  // A proxy may answer `Expect` itself, and drop it.
-  const signedHeaders = Object.keys(headers)
-    .filter((name) => name !== "expect")
-    .sort();
   const resource = object.key === "" ? object.bucket : `${object.bucket}/${percentEncodePath(object.key)}`;
-  const path = `${url.pathname.replace(/\/$/, "")}/${resource}`;
+  const path = `${connections.path}/${resource}`;
   const query = canonicalQuery(request.query);
-
-  const scope = `${timestamp.slice(0, 8)}/${region}/s3/aws4_request`;
-  const canonical = canonicalRequest({ method, path, query, headers, signedHeaders, payloadHash: body.sha256 });
-  const signature = new Signer(credentials.secretAccessKey, timestamp, scope).signRequest(canonical);
-  headers.authorization = `${ALGORITHM} Credential=${credentials.accessKeyId}/${scope}, SignedHeaders=${signedHeaders.join(";")}, Signature=${signature}`;
+  const headers = signedHeaders(request, body, { path, query }, destination);
 
   return new Promise((resolve, reject) => {
-    const options = {
-      method,
-      path: query === "" ? path : `${path}?${query}`,
-      headers,
-      agent,
-      timeout: IDLE_TIMEOUT_MS,
-    };
-    const outgoing = (url.protocol === "https:" ? https : http).request(url, options, resolve);
-    outgoing.on("error", reject);
-    outgoing.on("timeout", () =>
-      outgoing.destroy(Object.assign(new Error("The origin went quiet."), { code: "ETIMEDOUT" })),
-    );
+    const outgoing = connections.request(method, query === "" ? path : `${path}?${query}`, headers);
+    outgoing.on("response", resolve).on("error", reject).on("timeout", giveUp);
+    if (!body.chunks) return void outgoing.end();
     // After an early refusal the rest of the body is not sent, so the connection cannot be used again.
     outgoing.on("response", (incoming) => incoming.once("close", () => outgoing.writableEnded || outgoing.destroy()));
     send(body, outgoing).catch((error: Error) => outgoing.destroy(error));
   });
 }
 
+function giveUp(this: http.ClientRequest): void {
+  this.destroy(Object.assign(new Error("The origin went quiet."), { code: "ETIMEDOUT" }));
+}
+
+function signedHeaders(
+  { method, headers: given }: OriginRequest,
+  body: OutgoingBody,
+  { path, query }: { path: string; query: string },
+  { connections, region, credentials }: Destination,
+): string[] {
+  const timestamp = formatTimestamp(Date.now());
+  const headers: Headers = Object.assign({}, given, body.headers, {
+    host: connections.host,
+    "x-amz-content-sha256": body.sha256,
+    "x-amz-date": timestamp,
+    "x-amz-security-token": credentials.sessionToken,
+  });
+  const fields: string[] = [];
+  const names: string[] = [];
+  // This order also puts Content-Disposition before Content-Length, after which Node would re-encode it.
+  for (const name of Object.keys(headers).sort()) {
+    const value = headers[name];
+    if (value === undefined) continue;
+    fields.push(name, value);
+    // A proxy may answer `Expect` itself, and drop it.
+    if (name !== "expect") names.push(name);
+  }
+  const scope = `${timestamp.slice(0, 8)}/${region}/s3/aws4_request`;
+  const canonical = canonicalRequest({ method, path, query, headers, signedHeaders: names, payloadHash: body.sha256 });
+  const signature = new Signer(credentials.secretAccessKey, timestamp, scope).signRequest(canonical);
+  const credential = `Credential=${credentials.accessKeyId}/${scope}`;
+  fields.push("authorization", `${ALGORITHM} ${credential}, SignedHeaders=${names.join(";")}, Signature=${signature}`);
+  return fields;
+}
+
 function isInvited(outgoing: http.ClientRequest): Promise<boolean> {
   return new Promise((resolve) => {
+    outgoing.flushHeaders();
     setTimeout(resolve, CONTINUE_WITHIN_MS, true).unref();
     outgoing.once("continue", () => resolve(true)).once("response", () => resolve(false));
   });
@@ -97,7 +127,7 @@ function isInvited(outgoing: http.ClientRequest): Promise<boolean> {
 
 async function send(body: OutgoingBody, outgoing: http.ClientRequest): Promise<void> {
   if (body.headers.expect && !(await isInvited(outgoing))) return;
-  for await (const chunk of body.chunks()) {
+  for await (const chunk of body.chunks?.() ?? []) {
     if (outgoing.destroyed) return;
     if (outgoing.write(chunk)) continue;
     await new Promise<void>((resolve) => {

@@ -53,13 +53,11 @@ export class S3Origin implements Origin {
   }
 
   async describe(object: ObjectRef, { requesterPays, expectedOwner }: PayerAndOwner): Promise<Parent> {
-    const asking = this.payers.fetch(object.bucket);
-    const head = async (): ReturnType<typeof headObject> => {
-      // Some stores refuse the header, so our own calls have it only where it may be needed.
-      const agrees = requesterPays === "if-needed" ? (await asking) !== "owner" : requesterPays;
-      return headObject(this.client.send, object, payerAndOwnerHeaders({ requesterPays: agrees, expectedOwner }));
-    };
-    const [headers, payer] = await Promise.all([head(), asking]);
+    const asking = this.payers.get(object.bucket) ?? this.payers.fetch(object.bucket);
+    // Some stores refuse the header, so our own calls have it only where it may be needed.
+    const agrees = requesterPays === "if-needed" ? (await asking) !== "owner" : requesterPays;
+    const head = headObject(this.client.send, object, payerAndOwnerHeaders({ requesterPays: agrees, expectedOwner }));
+    const [headers, payer] = typeof asking === "string" ? [await head, asking] : await Promise.all([head, asking]);
     // S3 does not ask a bucket's owner to agree to pay, and we may be the owner. Our caller must still agree.
     if (payer === "requester" && !requesterPays) throw new MustAgreeToPay();
     return parentFrom(object, headers, payer === "requester");

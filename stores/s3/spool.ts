@@ -6,7 +6,7 @@ import { newId } from "../../core/common/ids.js";
 import { S3Error } from "../../core/http/errors.js";
 
 const CIPHER = "aes-128-ctr";
-const BLOCK_BYTES = 256 * 1024;
+const BLOCK_BYTES = 1024 * 1024;
 
 /**
  * Holds a large upload on disk until all of it has been verified. The file has no name, so a crash leaves nothing
@@ -15,6 +15,10 @@ const BLOCK_BYTES = 256 * 1024;
 export class Spool {
   private readonly key = randomBytes(16);
   private readonly iv = randomBytes(16);
+  private readonly cipher = createCipheriv(CIPHER, this.key, this.iv);
+  private unwritten: Buffer[] = [];
+  private unwrittenBytes = 0;
+  private writing: Promise<unknown> = Promise.resolve();
 
   private constructor(private readonly file: FileHandle) {}
 
@@ -25,9 +29,16 @@ export class Spool {
     return new Spool(file);
   }
 
-  async fill(chunks: AsyncIterable<Buffer>): Promise<void> {
-    const cipher = createCipheriv(CIPHER, this.key, this.iv);
-    for await (const chunk of chunks) await this.file.appendFile(cipher.update(chunk)).catch(noRoom);
+  /** One block goes to the disk while the next is gathered. */
+  async write(chunk: Buffer): Promise<void> {
+    this.unwritten.push(this.cipher.update(chunk));
+    this.unwrittenBytes += chunk.length;
+    if (this.unwrittenBytes >= BLOCK_BYTES) await this.beginBlock();
+  }
+
+  async flush(): Promise<void> {
+    await this.beginBlock();
+    await this.writing;
   }
 
   async *read(): AsyncGenerator<Buffer> {
@@ -43,6 +54,18 @@ export class Spool {
 
   close(): Promise<void> {
     return this.file.close();
+  }
+
+  private async beginBlock(): Promise<void> {
+    await this.writing;
+    const expected = this.unwrittenBytes;
+    // A full disk may end a write early, without an error.
+    this.writing = this.file
+      .writev(this.unwritten)
+      .then(({ bytesWritten }) => bytesWritten === expected || noRoom(undefined), noRoom);
+    // Its failure is met by the next call. Until then it must not count as unhandled.
+    this.writing.catch(() => {});
+    [this.unwritten, this.unwrittenBytes] = [[], 0];
   }
 }
 

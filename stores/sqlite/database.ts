@@ -16,6 +16,8 @@ const SETTINGS = [
   "fullfsync = ON",
   // Savepoints keep their undo pages there.
   "temp_store = MEMORY",
+  // 16 MB of pages, where the default of 2 would hold a thousand annotations.
+  "cache_size = -16000",
   // 16 MB. A longer log folds more writes to a page into one.
   "wal_autocheckpoint = 4000",
 ];
@@ -31,6 +33,8 @@ export class Database {
   private readonly connection: Sqlite.Database;
   private readonly statements = new Map<string, Prepared>();
   private queue: QueuedWrite[] = [];
+  private reads: { run(): void; reject(error: unknown): void }[] = [];
+  private moment?: Map<string, unknown>;
 
   /** `migrations[n]` takes the file from format n to n + 1. A file of a later format is refused, untouched. */
   constructor(path: string, migrations: readonly string[]) {
@@ -62,17 +66,35 @@ export class Database {
     return (statement.all(values) as unknown[][]).map((found) => named<Row>(columns, found));
   }
 
+  /** The `json` column of each row, parsed, in no promised order. The driver gives one text far faster than many rows. */
+  allJson<Value>(sql: string, ...values: SqlValue[]): Value[] {
+    const joined = this.get<{ json: string | null }>(`SELECT group_concat(json) AS json FROM (${sql})`, ...values);
+    return JSON.parse(`[${joined?.json ?? ""}]`);
+  }
+
   /**
-   * Shows the reads of `work` one moment of the file. It ends when `work` returns, so `work` cannot wait for anything:
-   * a snapshot that outlived an `await` would hide what another process had committed meanwhile.
+   * Shows the reads of `work` one moment of the file, which is after this call. Reads that are asked for together share
+   * one lock, which costs more than a read does. `work` cannot wait for anything: a snapshot that outlived an `await`
+   * would hide what another process had committed meanwhile.
    */
-  snapshot<Result>(work: () => Result): Result {
-    this.connection.exec("BEGIN");
-    try {
-      return work();
-    } finally {
-      if (this.connection.inTransaction) this.connection.exec("COMMIT");
-    }
+  read<Result>(work: () => Result | Promise<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const run = (): void => {
+        try {
+          resolve(work());
+        } catch (error) {
+          reject(error);
+        }
+      };
+      if (this.reads.push({ run, reject }) === 1) process.nextTick(() => this.runReads());
+    });
+  }
+
+  /** Reads that share a moment need look a thing up only once. They must not change what they get. */
+  shared<Value>(key: string, lookUp: () => Value): Value {
+    if (!this.moment) return lookUp();
+    if (!this.moment.has(key)) this.moment.set(key, lookUp());
+    return this.moment.get(key) as Value;
   }
 
   /** For use inside `write`. Returns the number of rows changed. */
@@ -106,8 +128,25 @@ export class Database {
   }
 
   close(): void {
+    this.runReads();
     this.commitQueue();
     this.connection.close();
+  }
+
+  private runReads(): void {
+    const group = this.reads;
+    if (group.length === 0) return;
+    this.reads = [];
+    this.moment = new Map();
+    try {
+      this.transaction("BEGIN", () => {
+        for (const { run } of group) run();
+      });
+    } catch (error) {
+      for (const { reject } of group) reject(error);
+    } finally {
+      this.moment = undefined;
+    }
   }
 
   private commitQueue(): void {
@@ -115,14 +154,14 @@ export class Database {
     if (group.length === 0) return;
     this.queue = [];
     try {
-      for (const settle of this.transaction(() => group.map((write) => write.apply()))) settle();
+      for (const settle of this.transaction("BEGIN IMMEDIATE", () => group.map((write) => write.apply()))) settle();
     } catch (error) {
       for (const write of group) write.reject(storageError(error));
     }
   }
 
-  private transaction<Result>(work: () => Result): Result {
-    this.connection.exec("BEGIN IMMEDIATE");
+  private transaction<Result>(begin: string, work: () => Result): Result {
+    this.connection.exec(begin);
     try {
       const result = work();
       this.connection.exec("COMMIT");
@@ -139,7 +178,7 @@ export class Database {
   }
 
   private migrate(migrations: readonly string[]): void {
-    this.transaction(() => {
+    this.transaction("BEGIN IMMEDIATE", () => {
       // Read again under the lock: another process may have come first.
       for (const migration of migrations.slice(this.format())) this.connection.exec(migration);
       this.connection.exec(`PRAGMA user_version = ${migrations.length}`);
@@ -175,7 +214,7 @@ export function peek(path: string, sql: string): unknown[] {
 /** The driver is slower at this than JavaScript is. */
 function named<Row>(columns: string[], values: unknown[]): Row {
   const row: Record<string, unknown> = {};
-  for (const [index, column] of columns.entries()) row[column] = values[index];
+  for (let index = 0; index < columns.length; index++) row[columns[index] as string] = values[index];
   return row as Row;
 }
 

@@ -35,19 +35,25 @@ import { blob, type Database, pageOf } from "./database.js";
 const SCAN_PAGE_ROWS = 200;
 const SELECT_ANNOTATIONS = "SELECT json, payload_key, payload FROM annotations WHERE object_id = ? AND set_id = ?";
 const SELECT_ANNOTATION = `${SELECT_ANNOTATIONS} AND name = ?`;
-const SELECT_SETS = "SELECT count, json FROM sets WHERE object_id = ?";
+const COUNTED_SET = "'[' || count || ',' || json || ']' AS json";
+const SELECT_SETS = `SELECT ${COUNTED_SET} FROM sets WHERE object_id = ?`;
 const SELECT_SET = `${SELECT_SETS} AND version = ?`;
 const OF_ENTRY = "FROM index_entries WHERE bucket = ? AND name = ? AND field = ? AND position = ?";
 
 type JsonRow = { json: string };
-type SetRow = JsonRow & { count: number };
+type CountedSet = [count: number, set: AnnotationSet & { turnover?: number }];
 type AnnotationRow = JsonRow & { payload_key: string | null; payload: Buffer | ArrayBuffer };
 
 const parsed = <Value>({ json }: JsonRow): Value => JSON.parse(json);
-const toSet = (row: SetRow): AnnotationSet => {
-  const { turnover: countChanges, ...rest } = parsed<AnnotationSet & { turnover?: number }>(row);
-  return { ...rest, countChanges, count: row.count };
-};
+/** Each Get comes by here, so the parsed object is not copied. */
+function withCount([count, set]: CountedSet): AnnotationSet {
+  set.countChanges = set.turnover;
+  set.turnover = undefined;
+  set.count = count;
+  return set;
+}
+
+const toSet = (row: JsonRow): AnnotationSet => withCount(parsed<CountedSet>(row));
 const toAnnotation = (row: AnnotationRow): Annotation =>
   Object.assign(parsed<Annotation>(row), { payload: row.payload_key ?? blob(row.payload) });
 
@@ -58,16 +64,16 @@ export class SqliteRecords implements Records {
     return undefined;
   }
 
-  async setsOf(objectId: string): Promise<AnnotationSet[]> {
-    return this.db.all<SetRow>(SELECT_SETS, objectId).map(toSet);
+  setsOf(objectId: string): Promise<AnnotationSet[]> {
+    return this.db.read(() => this.db.allJson<CountedSet>(SELECT_SETS, objectId).map(withCount));
   }
 
-  async getSet(slot: Slot): Promise<AnnotationSet | undefined> {
-    return this.readSet(slot);
+  getSet(slot: Slot): Promise<AnnotationSet | undefined> {
+    return this.db.read(() => this.readSet(slot));
   }
 
-  async getAnnotation(set: SetAddress, name: string): Promise<Annotation | undefined> {
-    return this.readAnnotation(set, name);
+  getAnnotation(set: SetAddress, name: string): Promise<Annotation | undefined> {
+    return this.db.read(() => this.readAnnotation(set, name));
   }
 
   /** Under the write lock, which keeps other processes out too. */
@@ -75,9 +81,11 @@ export class SqliteRecords implements Records {
     return this.db.write(() => this.readState(slot, names));
   }
 
-  async listAnnotations({ objectId, id }: SetAddress, range: NameRange): Promise<Annotation[]> {
+  listAnnotations({ objectId, id }: SetAddress, range: NameRange): Promise<Annotation[]> {
     const sql = `${SELECT_ANNOTATIONS} AND name BETWEEN ? AND ? ORDER BY name LIMIT ?`;
-    return this.db.all<AnnotationRow>(sql, objectId, id, ...nameBounds(range), range.limit).map(toAnnotation);
+    return this.db.read(() =>
+      this.db.all<AnnotationRow>(sql, objectId, id, ...nameBounds(range), range.limit).map(toAnnotation),
+    );
   }
 
   /** Decides under the write lock, so it never needs to ask twice. */
@@ -108,7 +116,8 @@ export class SqliteRecords implements Records {
   async readIndex({ bucket, name, field, from, to }: IndexRange, limit: number): Promise<Page<IndexEntry>> {
     const sql = `SELECT json FROM index_entries WHERE bucket = ? AND name = ? AND field = ?
                  AND position BETWEEN ? AND ? ORDER BY position LIMIT ?`;
-    const entries = this.db.all<JsonRow>(sql, bucket, name, field, from, to, limit).map(parsed<IndexEntry>);
+    const entries = await this.db.read(() => this.db.allJson<IndexEntry>(sql, bucket, name, field, from, to, limit));
+    entries.sort((left, right) => (left.position < right.position ? -1 : 1));
     return pageOf(entries, limit, ({ position }) => position);
   }
 
@@ -142,10 +151,9 @@ export class SqliteRecords implements Records {
     return pageOf(traits, SCAN_PAGE_ROWS, ({ objectId }) => objectId);
   }
 
-  async pendingCopies(objectId: string): Promise<PendingCopy[]> {
-    return this.db
-      .all<JsonRow>("SELECT json FROM pending_copies WHERE object_id = ?", objectId)
-      .map(parsed<PendingCopy>);
+  pendingCopies(objectId: string): Promise<PendingCopy[]> {
+    const sql = "SELECT json FROM pending_copies WHERE object_id = ?";
+    return this.db.read(() => this.db.allJson<PendingCopy>(sql, objectId));
   }
 
   async addPendingCopy(copy: PendingCopy): Promise<void> {
@@ -156,8 +164,8 @@ export class SqliteRecords implements Records {
     await this.db.commit("DELETE FROM pending_copies WHERE object_id = ? AND id = ?", objectId, id);
   }
 
-  async getSetting(name: string): Promise<string | undefined> {
-    return this.db.get<JsonRow>("SELECT json FROM notes WHERE name = ?", name)?.json;
+  getSetting(name: string): Promise<string | undefined> {
+    return this.db.read(() => this.db.get<JsonRow>("SELECT json FROM notes WHERE name = ?", name)?.json);
   }
 
   async swapSetting(name: string, expected: string | undefined, text: string): Promise<boolean> {
@@ -174,9 +182,11 @@ export class SqliteRecords implements Records {
 
   async scanSets(cursor?: string, share: Share = WHOLE): Promise<Page<AnnotationSet>> {
     const { from, to } = idRange(share);
-    const sql = `SELECT count, json FROM sets WHERE (object_id, version) > (?, ?) AND object_id < ?
+    const sql = `SELECT ${COUNTED_SET} FROM sets WHERE (object_id, version) > (?, ?) AND object_id < ?
                  ORDER BY object_id, version LIMIT ?`;
-    const sets = this.db.all<SetRow>(sql, ...(cursor ? JSON.parse(cursor) : [from, ""]), to, SCAN_PAGE_ROWS).map(toSet);
+    const sets = this.db
+      .all<JsonRow>(sql, ...(cursor ? JSON.parse(cursor) : [from, ""]), to, SCAN_PAGE_ROWS)
+      .map(toSet);
     return pageOf(sets, SCAN_PAGE_ROWS, (set) => JSON.stringify([set.objectId, slotName(set)]));
   }
 
@@ -228,7 +238,7 @@ export class SqliteRecords implements Records {
   }
 
   private readSet(slot: Slot): AnnotationSet | undefined {
-    const row = this.db.get<SetRow>(SELECT_SET, slot.objectId, slotName(slot));
+    const row = this.db.get<JsonRow>(SELECT_SET, slot.objectId, slotName(slot));
     return row && toSet(row);
   }
 

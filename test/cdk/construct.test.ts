@@ -96,6 +96,8 @@ describe("Sidenote", () => {
     ["inlinePayloadBytes must be a whole number from 0 to 16384", () => ({ inlinePayloadBytes: 16_385 })],
     ["gracePeriod must be 15 minutes or more", () => ({ gracePeriod: Duration.minutes(14) })],
     ["reservedConcurrency must be", () => ({ reservedConcurrency: 0 })],
+    ["upkeepWorkers must be a whole number from 1 to 200", () => ({ upkeepWorkers: 0 })],
+    ['requestLogs must be "all" or "failures"', () => ({ requestLogs: "errors" as never })],
     ["signedHosts must be", () => ({ signedHosts: ["https://notes.example.com"] })],
     [
       "is in eu-west-1, and Sidenote serves only its own region",
@@ -214,4 +216,17 @@ test("grantServe gives a role what the API function has, the session secret, and
     "cloudformation:ListStackResources arn:aws:cloudformation:us-east-1:111122223333:stack/Host/*",
     "lambda:GetFunctionConfiguration <NotesApiFunctionArn>",
   ]);
+});
+
+test("the schedule gives each of the upkeep's workers its share, five to a rule", () => {
+  const stack = newStack();
+  new Sidenote(stack, "Notes", { upkeepWorkers: 7, requestLogs: "failures" });
+  const template = Template.fromStack(stack);
+  const rules = template.findResources("AWS::Events::Rule", { Properties: { ScheduleExpression: "rate(15 minutes)" } });
+  const inputs = Object.values(rules).map(({ Properties }) => Properties.Targets.map(({ Input }: any) => Input));
+  expect(inputs.map(({ length }) => length)).toEqual([5, 2]);
+  expect(inputs.flat()).toEqual([0, 1, 2, 3, 4, 5, 6].map((index) => `{"share":{"index":${index},"of":7}}`));
+  template.hasResourceProperties("AWS::Lambda::Function", {
+    LoggingConfig: { LogFormat: "JSON", SystemLogLevel: "WARN" },
+  });
 });

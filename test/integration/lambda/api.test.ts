@@ -4,7 +4,7 @@ import type { S3 } from "@aws-sdk/client-s3";
 import { describe, expect, test } from "vitest";
 import { KMS_KEY } from "../../cdk/synthesis.js";
 import { createSecret } from "../../support/emulators.js";
-import { CREDENTIALS, s3Client } from "../../support/endpoint.js";
+import { CREDENTIALS, s3Client, startFunctionUrl } from "../../support/endpoint.js";
 import { scratchFolder, serve } from "../../support/processes.js";
 import { sendUnsigned, sign } from "../../support/raw.js";
 import { loopbackCertificate } from "../../support/tls.js";
@@ -40,6 +40,18 @@ async function logged(call: Promise<{ $metadata: { requestId?: string } }>) {
 }
 
 describe("the log", () => {
+  test("can be turned down to failures, which alarms still count", async () => {
+    const env = stage.envOf("Api");
+    const SIDENOTE_DEPLOYMENT = JSON.stringify({ ...JSON.parse(env.SIDENOTE_DEPLOYMENT!), requestLogs: "failures" });
+    const quiet = await startFunctionUrl("api", stage.certificate, { ...env, SIDENOTE_DEPLOYMENT });
+    const s3 = stage.client(CREDENTIALS, quiet.url);
+    await annotate(s3, await newObject(stage.direct, { Bucket: stage.writable }), "note");
+    expect(await outcome(s3.createBucket({ Bucket: stage.writable }))).toBe("403 AccessDenied");
+    await expect.poll(() => jsonLines(quiet.output()).length, { timeout: 30_000 }).toBe(2);
+    expect(jsonLines(quiet.output())).toMatchObject([{ operation: "CreateBucket" }, { Refusals: 1 }]);
+    expect(quiet.output()).not.toContain("Latency");
+  });
+
   test("has one line and one set of metrics for a request", async () => {
     const object = await newObject(stage.direct, { Bucket: stage.writable });
     const { line, metrics } = await logged(annotate(stage.s3, object, "note"));
