@@ -7,10 +7,15 @@ export interface Address {
 }
 
 /** Reads `s3://bucket` or `s3://bucket/prefix`. As in the AWS CLI, nothing in it is decoded. */
-export function prefixAddress(text: string): Address {
+export function addressIn(text: string): Address | undefined {
   const [, bucket, key = ""] = /^s3:\/\/([^/]+)(?:\/(.*))?$/is.exec(text) ?? [];
-  if (bucket === undefined) throw new InvalidArgumentError("It must begin with s3:// and a bucket's name.");
-  return { bucket, key };
+  return bucket === undefined ? undefined : { bucket, key };
+}
+
+export function prefixAddress(text: string): Address {
+  const address = addressIn(text);
+  if (!address) throw new InvalidArgumentError("It must begin with s3:// and a bucket's name.");
+  return address;
 }
 
 export function objectAddress(text: string): Address {

@@ -13,7 +13,7 @@ export function unlessOutputClosed(error: unknown): void {
   if (!isOutputClosed(error)) throw error;
 }
 
-const isStandard = (file: string | undefined): file is undefined | "-" => file === undefined || file === "-";
+export const isStandard = (file: string | undefined): file is undefined | "-" => file === undefined || file === "-";
 
 export const inputName = (file: string | undefined): string => (isStandard(file) ? "standard input" : file);
 
@@ -30,9 +30,9 @@ export async function* readInput(file: string | undefined): AsyncGenerator<Buffe
 }
 
 /** Writes to standard output no faster than its reader reads. */
-export function emit(text: string): Promise<void> {
+export function emit(data: string | Uint8Array): Promise<void> {
   return new Promise((resolve, reject) => {
-    process.stdout.write(text, (error?: NodeJS.ErrnoException | null) => {
+    process.stdout.write(data, (error?: NodeJS.ErrnoException | null) => {
       if (!error) resolve();
       else reject(error.code === "EPIPE" ? new OutputClosed() : fileFailure("write", "standard output", error));
     });
@@ -45,7 +45,7 @@ export const emitJson = (value: unknown): Promise<void> => emitLine(JSON.stringi
 export interface Output {
   /** Where the text is until `publish`, if that is not its final place. */
   draft?: string;
-  write(text: string): Promise<void>;
+  write(data: string | Uint8Array): Promise<void>;
   publish(): Promise<void>;
   close(): Promise<void>;
 }
@@ -66,7 +66,7 @@ export async function openOutput(file: string | undefined): Promise<Output> {
   const handle = await open(draft ?? file, "w", existing?.mode).catch(fail);
   return {
     draft,
-    write: (text) => handle.writeFile(text).catch(fail),
+    write: (data) => handle.writeFile(data).catch(fail),
     async publish() {
       if (draft === undefined) return;
       await handle.sync().catch(fail);

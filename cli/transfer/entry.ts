@@ -1,36 +1,38 @@
-// One line of an export. The form is permanent: add fields, and never change one.
+// From a row of any format to the Put that it asks for.
 import * as v from "valibot";
-import type { Annotation } from "../../client/index.js";
+import type { ObjectAddress } from "../../client/index.js";
 import { MAX_PAYLOAD_BYTES } from "../../core/annotations/rules.js";
+import { addressIn, formatAddress } from "../address.js";
 import { Failure } from "../failure.js";
-import { printable } from "../terminal.js";
-import type { ListedObject } from "./objects.js";
+import { factsInJoinKey } from "./join-key.js";
+import { objectOf } from "./json-text.js";
+import type { GoodRow, ReadOptions } from "./read/row.js";
+import { hasLoneSurrogate } from "./read/text.js";
 
-export function formatEntry({ bucket, key, etag, isLatest }: ListedObject, annotation: Annotation): string {
-  const entry = {
-    bucket,
-    key,
-    versionId: annotation.versionId ?? null,
-    isLatest,
-    objectEtag: etag ?? null,
-    name: annotation.name,
-    etag: annotation.etag,
-    size: annotation.size,
-    lastModified: annotation.lastModified,
-    payload: annotation.payload,
-  };
-  return `${printable(JSON.stringify(entry))}\n`;
+export interface EntryOptions extends ReadOptions {
+  bucket?: string;
+  keyPrefix?: string;
 }
 
-const text = (message = "must be a string"): v.GenericSchema<string> =>
+export interface Entry {
+  object: ObjectAddress;
+  name: string;
+  payload: string;
+  objectIfMatch: string | undefined;
+}
+
+/** The same for two entries if one replaces the other. */
+export const annotationOf = ({ object, name }: Entry): string =>
+  JSON.stringify([object.bucket, object.key, object.versionId, name]);
+
+const text = (): v.GenericSchema<string> =>
   v.pipe(
-    v.string(message),
+    v.string("must be a string"),
     v.nonEmpty("is empty"),
-    v.check((value) => !/\p{Surrogate}/u.test(value), "has half of a surrogate pair"),
+    v.check((value) => !hasLoneSurrogate(value), "has half of a surrogate pair"),
   );
 
-/** Other fields are passed over, so that a query's result can be imported as it is. */
-const ENTRY = v.object(
+const COLUMNS = v.object(
   {
     bucket: v.nullish(v.pipe(text(), v.excludes("/", "must be a bucket's name alone"))),
     key: text(),
@@ -38,27 +40,59 @@ const ENTRY = v.object(
     isLatest: v.nullish(v.boolean("must be true or false")),
     objectEtag: v.nullish(v.pipe(text(), v.regex(/^[!-~]*$/, "must be an ETag"))),
     name: text(),
-    // As an object it would be stored with other spacing and, for large numbers, other values.
-    payload: v.pipe(text("must be a string, even when it holds JSON"), v.maxBytes(MAX_PAYLOAD_BYTES, "is over 1 MiB")),
+    payload: v.pipe(text(), v.maxBytes(MAX_PAYLOAD_BYTES, "is over 1 MiB")),
   },
   "is missing",
 );
 
-export type Entry = v.InferOutput<typeof ENTRY>;
+type Columns = v.InferOutput<typeof COLUMNS>;
 
-export function parseEntry(line: string): Entry {
-  const result = v.safeParse(ENTRY, jsonObjectIn(line), { abortPipeEarly: true });
-  if (result.success) return result.output;
-  throw new Failure(`${result.issues.map((issue) => `"${v.getDotPath(issue)}" ${issue.message}`).join("; ")}.`);
+export function entryOf(row: GoodRow, options: EntryOptions): Entry {
+  const columns = validColumns(row, options);
+  const { name, payload, objectEtag } = columns;
+  const objectIfMatch = options.match === "etag" ? (objectEtag ?? undefined) : undefined;
+  return { object: versionOf(columns, options), name, payload, objectIfMatch };
 }
 
-function jsonObjectIn(line: string): unknown {
-  const remedy = "Each line must be one whole JSON object.";
-  if (!line.trimStart().startsWith("{")) throw new Failure(`It does not begin with {. ${remedy}`);
-  try {
-    return JSON.parse(line);
-  } catch (error) {
-    const position = /at position (\d+)/.exec(String(error))?.[1];
-    throw new Failure(`It is not valid JSON${position ? ` at column ${Number(position) + 1}` : ""}. ${remedy}`);
+function validColumns({ own, fields }: GoodRow, { name, keyColumn = "key" }: EntryOptions): Columns {
+  const given = {
+    ...factsInJoinKey(own.joinKey),
+    ...(name !== undefined && { name }),
+    ...own,
+    ...(fields && { payload: objectOf(fields) }),
+  };
+  const result = v.safeParse(COLUMNS, given, { abortPipeEarly: true });
+  if (result.success) return result.output;
+  const faults = result.issues.map((issue) => {
+    const role = v.getDotPath(issue);
+    return `"${role === "key" ? keyColumn : role}" ${issue.message}`;
+  });
+  const remedies = [
+    !("key" in given) && " Another column can be named with --key-column.",
+    !("name" in given) &&
+      ("payload" in given ? " Add it, or give --name." : " To make an annotation of each row, give --name."),
+  ];
+  throw new Failure(`${faults.join("; ")}.${remedies.filter(Boolean).join("")}`);
+}
+
+/** A version id means nothing in another bucket or store, so it is followed only on request. */
+function versionOf(columns: Columns, options: EntryOptions): ObjectAddress {
+  const object = addressOf(columns, options);
+  // An object that had no version id is the version "null", even if its bucket has had versions since.
+  if (options.match === "version") return { ...object, versionId: columns.versionId ?? "null" };
+  if (columns.isLatest === false) {
+    throw new Failure(`It is for an older version of ${formatAddress(object)}, and needs --match version.`);
   }
+  return object;
+}
+
+function addressOf(columns: Columns, { bucket: chosen, keyColumn, keyPrefix = "" }: EntryOptions): ObjectAddress {
+  // A key may itself begin with s3://, and an export has it beside its bucket.
+  const isLiteral = columns.bucket && keyColumn === undefined;
+  const inRow = (isLiteral ? undefined : addressIn(columns.key)) ?? columns;
+  const inPrefix = addressIn(keyPrefix) ?? { bucket: undefined, key: keyPrefix };
+  const bucket = chosen ?? inPrefix.bucket ?? inRow.bucket;
+  if (!bucket) throw new Failure('"bucket" is missing. Add it, or give --bucket.');
+  if (inRow.key === "") throw new Failure(`${columns.key} names a bucket, and no object.`);
+  return { bucket, key: inPrefix.key + inRow.key };
 }

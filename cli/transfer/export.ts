@@ -1,99 +1,112 @@
+import { extname } from "node:path";
 import { pMapIterable } from "p-map";
-import { isNamed } from "../../client/errors.js";
-import { type Address, formatAddress } from "../address.js";
+import type { Address } from "../address.js";
 import type { Connection } from "../connection.js";
-import { concernsOneItem, explain } from "../explain.js";
 import { EXIT, Failure } from "../failure.js";
-import { emitJson, openOutput } from "../streams.js";
-import { counted, progress, tell } from "../terminal.js";
-import { formatEntry } from "./entry.js";
+import { emitJson, isStandard, openOutput } from "../streams.js";
+import { counted, printable, progress, tell } from "../terminal.js";
+import { type Found, Inventory } from "./inventory.js";
 import { allVersions, currentObjects, type ListedObject } from "./objects.js";
+import type { Exported, Format } from "./write/format.js";
+
+type FormatName = "jsonl" | "parquet" | "csv";
 
 export interface ExportOptions {
   prefix?: string;
+  name?: string;
+  format?: FormatName;
   allVersions?: boolean;
   concurrency: number;
   json?: boolean;
 }
 
-/** Deleted since it was listed, or under SSE-C: either way there is nothing to export. */
-function hasNoAnnotations(error: unknown): boolean {
-  if (isNamed(error, "InvalidRequest")) return /SSE-C|customer/i.test((error as Error).message);
-  return isNamed(error, "NoSuchKey", "NoSuchVersion");
-}
+const FORMATS: Record<FormatName, () => Promise<Format>> = {
+  jsonl: async () => (await import("./write/json-lines.js")).jsonLines,
+  parquet: async () => (await import("./write/parquet.js")).parquet,
+  csv: async () => (await import("./write/csv.js")).csv,
+};
+
+const BY_EXTENSION: Record<string, FormatName> = { ".parquet": "parquet", ".csv": "csv" };
 
 /** Objects, their names, then payloads: each stage runs only a little ahead of the next, and order is kept. */
 export async function exportAnnotations(
-  { s3, sidenote, endpoint }: Connection,
+  connection: Connection,
   address: Address,
   file: string | undefined,
   options: ExportOptions,
 ): Promise<void> {
-  const { prefix, concurrency, json } = options;
-  const report = { annotations: 0, objects: 0, failures: 0 };
-  let hidden = 0;
-  const onHidden = (count: number): void => {
-    hidden += count;
-  };
-  const status = progress();
+  const { prefix, name, concurrency, json } = options;
+  const toTerminal = isStandard(file) && process.stdout.isTTY;
+  const format = await FORMATS[formatFor(file, toTerminal, options)]();
+  const report = { annotations: 0, objects: 0 };
   const summary = (): string =>
     `Exported ${counted(report.annotations, "annotation")} from ${counted(report.objects, "object")}`;
+  const status = progress();
+  const inventory = new Inventory(connection, {
+    prefix,
+    name,
+    concurrency,
+    forExport: true,
+    beforeTelling: status.clear,
+  });
 
-  const skip = (error: unknown, object: ListedObject, name?: string): undefined => {
-    if (hasNoAnnotations(error)) return;
-    if (!concernsOneItem(error)) throw error;
-    report.failures++;
-    const what = [formatAddress(object), object.versionId && `version ${object.versionId}`, name];
-    status.clear();
-    tell(`${what.filter(Boolean).join(", ")}: ${explain(error, endpoint).message}`);
-  };
-  const list = async (object: ListedObject): Promise<{ object: ListedObject; name: string }[]> => {
-    const listed = await sidenote
-      .object(object)
-      .list({ prefix, onHidden: object.isLatest ? onHidden : undefined })
-      .catch((error: unknown) => skip(error, object));
-    return (listed ?? []).map(({ name }) => ({ object, name }));
-  };
-  async function* names(): AsyncGenerator<{ object: ListedObject; name: string }> {
-    const objects = (options.allVersions ? allVersions : currentObjects)(s3, address);
-    for await (const ofOneObject of pMapIterable(objects, list, { concurrency })) {
+  async function* listed(): AsyncGenerator<{ object: ListedObject; found: Found }> {
+    const objects = (options.allVersions ? allVersions : currentObjects)(connection.s3, address);
+    for await (const { object, annotations = [] } of inventory.of(objects, address)) {
       report.objects++;
       status.show(summary());
-      yield* ofOneObject;
+      for (const found of annotations) yield { object, found };
     }
   }
-  const read = ({ object, name }: { object: ListedObject; name: string }): Promise<string | undefined> =>
-    sidenote
-      .object(object)
-      .get(name)
-      .then(
-        (annotation) => annotation && formatEntry(object, annotation),
-        (error: unknown) => skip(error, object, name),
-      );
+  const read = async ({ object, found }: { object: ListedObject; found: Found }): Promise<Exported | undefined> => {
+    const annotation = await inventory.withPayload(object, found);
+    return annotation && { object, annotation };
+  };
+  async function* exported(): AsyncGenerator<Exported> {
+    for await (const row of pMapIterable(listed(), read, { concurrency })) {
+      if (!row) continue;
+      report.annotations++;
+      status.show(summary());
+      yield row;
+    }
+  }
 
   const output = await openOutput(file);
   try {
-    for await (const line of pMapIterable(names(), read, { concurrency })) {
-      if (line === undefined) continue;
-      if (process.stdout.isTTY && !output.draft) status.clear();
-      await output.write(line);
-      report.annotations++;
-      status.show(summary());
+    for await (const piece of format(exported())) {
+      if (toTerminal) status.clear();
+      await output.write(toTerminal ? String(piece).replace(/[^\r\n]+|\r(?!\n)/g, printable) : piece);
     }
-    if (report.failures === 0) await output.publish();
+    if (inventory.failures === 0) await output.publish();
   } finally {
     status.clear();
     await output.close();
   }
 
-  if (json && (file ?? "-") !== "-") await emitJson({ ...report, hidden: hidden || undefined });
+  const { failures, hidden } = inventory;
+  if (json && !isStandard(file)) await emitJson({ ...report, failures, hidden: hidden || undefined });
   else tell(`${summary()}.`);
   if (hidden > 0) {
     tell(
       `Passed over ${counted(hidden, "hidden annotation")}. See sidenote trash, and bring them back with sidenote restore.`,
     );
   }
-  if (report.failures === 0) return;
+  if (failures === 0) return;
   const rest = output.draft && report.annotations > 0 ? ` The rest is in ${output.draft}.` : "";
-  throw new Failure(`${counted(report.failures, "read")} failed, so the export is not complete.${rest}`, EXIT.partial);
+  throw new Failure(`${counted(failures, "read")} failed, so the export is not complete.${rest}`, EXIT.partial);
+}
+
+function formatFor(file: string | undefined, toTerminal: boolean, options: ExportOptions): FormatName {
+  const format = options.format ?? BY_EXTENSION[extname(file ?? "").toLowerCase()] ?? "jsonl";
+  const refuse = (message: string): never => {
+    throw new Failure(message, EXIT.usage);
+  };
+  if (format === "parquet" && toTerminal) refuse("Parquet is not text. Name a file for it, or pipe it.");
+  if (format === "csv" && options.name === undefined) {
+    refuse("CSV has one annotation of each object. Say which with --name, or export all as Parquet or JSON Lines.");
+  }
+  if (format === "csv" && options.allVersions) {
+    refuse("CSV has one row for each object, so it takes no --all-versions. Export Parquet or JSON Lines.");
+  }
+  return format;
 }

@@ -1,105 +1,117 @@
 import { pMapIterable } from "p-map";
 import { isNamed } from "../../client/errors.js";
-import type { ObjectAddress } from "../../client/index.js";
 import { formatAddress } from "../address.js";
 import type { Connection } from "../connection.js";
 import { concernsOneItem, explain } from "../explain.js";
 import { EXIT, Failure } from "../failure.js";
-import { emitJson, inputName, readInput, unlessOutputClosed } from "../streams.js";
+import { emitJson, emitLine, inputName, unlessOutputClosed } from "../streams.js";
 import { counted, progress, tell } from "../terminal.js";
-import { type Entry, parseEntry } from "./entry.js";
-import { type Line, readLines } from "./lines.js";
+import { DryRun } from "./dry-run.js";
+import { annotationOf, type Entry, type EntryOptions, entryOf } from "./entry.js";
+import { Input } from "./read/input.js";
+import type { BadRow, GoodRow, Row } from "./read/row.js";
+import { openRows, type Rows } from "./read/rows.js";
+import { Surprises } from "./surprises.js";
 
-export interface ImportOptions {
-  bucket?: string;
-  match: "etag" | "key" | "version";
+export interface ImportOptions extends EntryOptions {
   concurrency: number;
+  dryRun?: boolean;
   json?: boolean;
 }
 
+/** A row with no entry has a key and no values, as one that nobody has labelled yet. */
+type Outcome = BadRow | (GoodRow & { entry?: Entry });
+
 const OTHER_OBJECT =
-  "The object's ETag is not the line's objectEtag, so it may hold something else. To annotate it anyway: --match key";
+  "The object's ETag is not the one that the annotation was made for, so it may hold something else. To annotate it anyway: --match key";
 
 export async function importAnnotations(
-  { sidenote, endpoint }: Connection,
+  connection: Connection,
   file: string | undefined,
   options: ImportOptions,
 ): Promise<void> {
-  const inTurn = turns();
-  const store = async (entry: Entry): Promise<void> => {
-    const { name, payload, objectEtag } = entry;
-    const object = objectOf(entry, options);
-    const objectIfMatch = options.match === "etag" ? (objectEtag ?? undefined) : undefined;
+  const input = new Input(file);
+  try {
+    await importRows(connection, await openRows(input, options), inputName(file), options);
+  } finally {
+    process.stdin.destroy();
+    await input.close();
+  }
+}
+
+async function importRows(
+  connection: Connection,
+  { unit, rows }: Rows,
+  source: string,
+  options: ImportOptions,
+): Promise<void> {
+  const { concurrency, json } = options;
+  const dryRun = options.dryRun ? new DryRun(json) : undefined;
+  const store = dryRun ? (entry: Entry) => dryRun.check(entry) : storer(connection);
+  const attempt = async (row: Row): Promise<Outcome> => {
+    if ("fault" in row || (row.fields?.length === 0 && "key" in row.own)) return row;
     try {
-      const annotation = JSON.stringify([object.bucket, object.key, name]);
-      await inTurn(annotation, () => sidenote.object(object).put(name, payload, { objectIfMatch }));
+      const entry = entryOf(row, options);
+      await store(entry);
+      return { ...row, entry };
+    } catch (error) {
+      if (error instanceof Failure) return { line: row.line, fault: error.message };
+      throw new Failure(`Stopped at ${unit} ${row.line}. ${explain(error, connection.endpoint).message}`);
+    }
+  };
+
+  const report = { annotations: 0, failures: 0 };
+  const surprises = new Surprises(options.name);
+  const summary = (): string => `${dryRun ? "Would import" : "Imported"} ${counted(report.annotations, "annotation")}`;
+  const status = progress();
+  try {
+    for await (const outcome of pMapIterable(rows, attempt, { concurrency })) {
+      const { line } = outcome;
+      if ("fault" in outcome) {
+        report.failures++;
+        status.clear();
+        if (json) await emitJson({ line, error: outcome.fault }).catch(unlessOutputClosed);
+        else tell(`${unit} ${line}: ${outcome.fault}`);
+      } else if (outcome.entry) {
+        report.annotations++;
+        surprises.note(outcome.entry, line);
+        await dryRun?.show(line, outcome.entry, outcome.fields);
+      } else surprises.blank++;
+      if (!dryRun) status.show(summary());
+    }
+  } finally {
+    status.clear();
+  }
+
+  if (report.annotations + report.failures + surprises.blank === 0) tell(`There are no rows in ${source}.`);
+  surprises.warnings(unit).forEach(tell);
+  const columns = dryRun?.columns();
+  if (json) await emitJson({ ...report, columns }).catch(unlessOutputClosed);
+  else {
+    for (const { name, type } of columns ?? []) await emitLine(`Column ${name}: ${type}`);
+    console.log(`${summary()}.`);
+  }
+  if (report.failures === 0) return;
+  const outcome = dryRun ? "would fail." : "failed. It is safe to import the whole file again.";
+  throw new Failure(`${counted(report.failures, unit)} ${outcome}`, EXIT.partial);
+}
+
+/** Puts an entry. A `Failure` concerns that entry alone, and any other error would befall the rest too. */
+function storer({ sidenote, endpoint }: Connection): (entry: Entry) => Promise<void> {
+  const inTurn = turns();
+  return async (entry) => {
+    const { object, name, payload, objectIfMatch } = entry;
+    try {
+      await inTurn(annotationOf(entry), () => sidenote.object(object).put(name, payload, { objectIfMatch }));
     } catch (error) {
       if (!concernsOneItem(error)) throw error;
       const reason = isNamed(error, "PreconditionFailed") ? OTHER_OBJECT : explain(error, endpoint).message;
       throw new Failure(`${formatAddress(object)}, ${name}: ${reason}`);
     }
   };
-  const attempt = async (line: Line): Promise<{ line: number; error: string } | undefined> => {
-    if ("fault" in line) return { line: line.number, error: line.fault };
-    try {
-      await store(parseEntry(line.text));
-      return undefined;
-    } catch (error) {
-      if (error instanceof Failure) return { line: line.number, error: error.message };
-      throw new Failure(`Stopped at line ${line.number}. ${explain(error, endpoint).message}`);
-    }
-  };
-
-  const report = { annotations: 0, failures: 0 };
-  const summary = (): string => `Imported ${counted(report.annotations, "annotation")}`;
-  const status = progress();
-  try {
-    for await (const bad of pMapIterable(linesOf(file), attempt, { concurrency: options.concurrency })) {
-      report[bad ? "failures" : "annotations"]++;
-      if (bad) status.clear();
-      if (bad && options.json) await emitJson(bad).catch(unlessOutputClosed);
-      else if (bad) tell(`line ${bad.line}: ${bad.error}`);
-      status.show(summary());
-    }
-  } finally {
-    status.clear();
-    process.stdin.destroy();
-  }
-
-  if (options.json) await emitJson(report).catch(unlessOutputClosed);
-  else console.log(`${summary()}.`);
-  if (report.failures === 0) return;
-  const message = `${counted(report.failures, "line")} failed. It is safe to import the whole file again.`;
-  throw new Failure(message, EXIT.partial);
 }
 
-/** Says once what is wrong with the input as a whole, where every line would otherwise be named. */
-async function* linesOf(file: string | undefined): AsyncGenerator<Line> {
-  let isEmpty = true;
-  for await (const line of readLines(readInput(file))) {
-    if (isEmpty && "text" in line && line.text.trimStart().startsWith("[")) {
-      throw new Failure("The input is a JSON array, not JSON Lines. Pipe it in: jq -c '.[]' FILE | sidenote import");
-    }
-    isEmpty = false;
-    yield line;
-  }
-  if (isEmpty) tell(`There are no lines in ${inputName(file)}.`);
-}
-
-/** A version id means nothing in another bucket or store, so it is followed only on request. */
-function objectOf(entry: Entry, options: ImportOptions): ObjectAddress {
-  const { key, versionId, isLatest } = entry;
-  const bucket = options.bucket ?? entry.bucket;
-  if (!bucket) throw new Failure('"bucket" is missing. Add it, or give --bucket.');
-  // An object that had no version id is the version "null", even if its bucket has had versions since.
-  if (options.match === "version") return { bucket, key, versionId: versionId ?? "null" };
-  if (isLatest === false) {
-    throw new Failure(`It is for an older version of ${formatAddress({ bucket, key })}, and needs --match version.`);
-  }
-  return { bucket, key };
-}
-
-/** Tasks with the same id run one after another, so that of two lines for one annotation the later wins. */
+/** Tasks with the same id run one after another, so that of two rows for one annotation the later wins. */
 function turns(): (id: string, task: () => Promise<unknown>) => Promise<void> {
   const latest = new Map<string, Promise<unknown>>();
   return async (id, task) => {

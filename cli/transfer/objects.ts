@@ -1,24 +1,37 @@
-import { paginateListObjectsV2, type S3 } from "@aws-sdk/client-s3";
+import { type _Object, paginateListObjectsV2, type S3 } from "@aws-sdk/client-s3";
 import type { ObjectAddress } from "../../client/index.js";
 import type { Address } from "../address.js";
 
 export interface ListedObject extends ObjectAddress {
   etag: string | undefined;
+  size: number | undefined;
+  lastModified: Date | undefined;
   isLatest: boolean;
 }
 
+interface Page {
+  EncodingType?: string | undefined;
+}
+
 /** Keys are asked for URL-encoded, since XML cannot carry every one. Not every store obliges. */
-function keyIn({ EncodingType }: { EncodingType?: string }, key = ""): string {
+function keyIn({ EncodingType }: Page, key = ""): string {
   return EncodingType === "url" ? decodeURIComponent(key.replaceAll("+", " ")) : key;
 }
 
-export async function* currentObjects(s3: S3, { bucket, key }: Address): AsyncGenerator<ListedObject> {
-  for await (const page of paginateListObjectsV2(
-    { client: s3 },
-    { Bucket: bucket, Prefix: key, EncodingType: "url" },
-  )) {
-    for (const { Key, ETag } of page.Contents ?? [])
-      yield { bucket, key: keyIn(page, Key), etag: ETag, isLatest: true };
+function listed(bucket: string, page: Page, { Key, ETag, Size, LastModified }: _Object): ListedObject {
+  return { bucket, key: keyIn(page, Key), etag: ETag, size: Size, lastModified: LastModified, isLatest: true };
+}
+
+/** With `onFolder`, only the objects that are in no folder below the address. */
+export async function* currentObjects(
+  s3: S3,
+  { bucket, key }: Address,
+  onFolder?: (key: string) => Promise<void>,
+): AsyncGenerator<ListedObject> {
+  const input = { Bucket: bucket, Prefix: key, Delimiter: onFolder && "/", EncodingType: "url" as const };
+  for await (const page of paginateListObjectsV2({ client: s3 }, input)) {
+    for (const { Prefix } of page.CommonPrefixes ?? []) await onFolder?.(keyIn(page, Prefix));
+    for (const object of page.Contents ?? []) yield listed(bucket, page, object);
   }
 }
 
@@ -27,8 +40,8 @@ export async function* allVersions(s3: S3, { bucket, key }: Address): AsyncGener
   let markers = {};
   for (;;) {
     const page = await s3.listObjectVersions({ Bucket: bucket, Prefix: key, EncodingType: "url", ...markers });
-    for (const { Key, VersionId, ETag, IsLatest } of page.Versions ?? []) {
-      yield { bucket, key: keyIn(page, Key), versionId: VersionId, etag: ETag, isLatest: IsLatest === true };
+    for (const version of page.Versions ?? []) {
+      yield { ...listed(bucket, page, version), versionId: version.VersionId, isLatest: version.IsLatest === true };
     }
     if (!page.IsTruncated) return;
     markers = { KeyMarker: keyIn(page, page.NextKeyMarker), VersionIdMarker: page.NextVersionIdMarker };

@@ -15,27 +15,25 @@ const lines = (...entries: (object | string)[]) =>
   entries.map((entry) => `${typeof entry === "string" ? entry : JSON.stringify(entry)}\n`).join("");
 
 describe("export, then import", () => {
-  it("reproduces every byte on another endpoint, by standard calls, and can be run again", async () => {
+  it("reproduces every byte on another endpoint, which gets only standard calls, and can be run again", async () => {
     const source = await awkwardBucket(endpoint.s3, { annotated: true });
     const target = await awkwardBucket(empty.s3, { annotated: false });
     const sent: string[] = [];
-    const watched = async (behind: typeof endpoint) => ({
-      url: await startProxy(behind, ({ target, headers }, pass) => {
-        sent.push(target, ...Object.keys(headers));
-        return pass();
-      }),
+    const url = await startProxy(empty, ({ target, headers }, pass) => {
+      sent.push(target, ...Object.keys(headers));
+      return pass();
     });
     const cwd = scratchFolder();
-    const exported = await cli(await watched(endpoint), ["export", `s3://${source}`, "all.jsonl"], { cwd });
+    const exported = await cli(endpoint, ["export", `s3://${source}`, "all.jsonl"], { cwd });
     expect(exported).toMatchObject({ code: 0, stderr: "sidenote: Exported 7 annotations from 3 objects.\n" });
     expect(readdirSync(cwd)).toEqual(["all.jsonl"]);
 
     for (let run = 0; run < 2; run++) {
-      const imported = await cli(await watched(empty), ["import", "all.jsonl", "--bucket", target], { cwd });
+      const imported = await cli({ url }, ["import", "all.jsonl", "--bucket", target], { cwd });
       expect(imported).toMatchObject({ code: 0, stdout: "Imported 7 annotations.\n", stderr: "" });
       expect(await differences(empty.s3, target)).toEqual([]);
     }
-    expect(sent.filter((text) => /x-sidenote-(?!count)|find-annotations|^if-/.test(text))).toEqual([]);
+    expect(sent.filter((text) => /x-sidenote-|find-annotations|^if-/.test(text))).toEqual([]);
   });
 
   it("never puts an annotation on content that it was not written for, unless told to", async () => {
@@ -101,7 +99,7 @@ describe("export", () => {
     // This one can have no annotations, so it is no failure.
     await newObject(endpoint.s3, { Bucket, SSECustomerAlgorithm: "AES256", SSECustomerKey: "k".repeat(32) });
     const url = await startProxy(endpoint, ({ target }, pass) =>
-      target.includes("/denied?") ? { status: 403, body: "<Error><Code>AccessDenied</Code></Error>" } : pass(),
+      /\/denied\?|select=/.test(target) ? { status: 403, body: "<Error><Code>AccessDenied</Code></Error>" } : pass(),
     );
     const cwd = scratchFolder();
     writeFileSync(join(cwd, "out"), "earlier");
@@ -129,7 +127,7 @@ describe("import", () => {
     const input = lines(
       '{"bucket": oops',
       "",
-      { ...good, payload: { a: 1 } },
+      { ...good, payload: "" },
       { ...good, name: undefined },
       { ...good, key: "absent" },
       { ...good, name: "a/b" },
@@ -141,7 +139,7 @@ describe("import", () => {
     const bad = (line: number, cause: string) => ({ line, error: expect.stringContaining(cause) });
     expect(jsonLines(stdout)).toEqual([
       bad(1, "not valid JSON"),
-      bad(3, '"payload" must be a string'),
+      bad(3, '"payload" is empty'),
       bad(4, '"name" is missing'),
       bad(5, "NoSuchKey"),
       bad(6, "InvalidAnnotationName"),
@@ -175,7 +173,7 @@ describe("import", () => {
       lines(...Array(50).fill({ bucket: "b", key: "k", name: "a", payload: "1" })),
       "Stopped at line 1.",
     ],
-    ["a JSON array", '[\n{"bucket":"b"},\n{"bucket":"b"}\n]', "The input is a JSON array"],
+    ["a workbook", "PK\x03\x04\x14\0", "Save its table as CSV"],
   ])("stops with one message at %s", async (_, input, cause) => {
     const { code, stderr } = await cli(endpoint, ["import"], { input, env: { AWS_SECRET_ACCESS_KEY: "wrong" } });
     expect([code, stderr.split("\n")]).toEqual([1, [expect.stringContaining(cause), ""]]);

@@ -1,0 +1,147 @@
+import { pMapIterable } from "p-map";
+import { isNamed, wasRefused } from "../../client/errors.js";
+import type { Annotation, AnnotationSummary, ObjectMatch, ObjectQuery } from "../../client/index.js";
+import { compareUtf8 } from "../../core/common/encoding.js";
+import { type Address, formatAddress } from "../address.js";
+import type { Connection } from "../connection.js";
+import { concernsOneItem, explain } from "../explain.js";
+import { tell } from "../terminal.js";
+import type { ListedObject } from "./objects.js";
+
+const PAGE_SIZE = 1000;
+
+export interface InventoryOptions {
+  /** Only the annotation names that begin with this. */
+  prefix?: string | undefined;
+  /** Only this one. */
+  name?: string | undefined;
+  concurrency: number;
+  /** Whether payloads will be wanted, and hidden annotations counted. */
+  forExport?: boolean;
+  beforeTelling?: () => void;
+}
+
+export type Found = AnnotationSummary & { checksumAlgorithm?: string; payload?: string };
+
+export interface Annotated {
+  object: ListedObject;
+  /** Undefined if they could not be listed, which has been told and counted. */
+  annotations: Found[] | undefined;
+}
+
+/**
+ * The annotations of a listing's objects. Sidenote's find gives those of a thousand objects in one call, but leaves
+ * out whatever the caller may not read. So the listing leads, and any object that find has not answered for is asked
+ * about by the standard calls, which name what they cannot read. On another endpoint that is every object.
+ */
+export class Inventory {
+  failures = 0;
+  hidden = 0;
+
+  constructor(
+    private readonly connection: Connection,
+    private readonly options: InventoryOptions,
+  ) {}
+
+  /** `objects` are those of `scope`, in order of key. */
+  of(objects: AsyncIterable<ListedObject>, scope: Address & { delimiter?: string }): AsyncIterable<Annotated> {
+    const { prefix = "", name, concurrency } = this.options;
+    const isWanted = (found: Found): boolean =>
+      name === undefined ? found.name.startsWith(prefix) : found.name === name;
+    const complete = async ({ object, annotations }: Annotated): Promise<Annotated> => ({
+      object,
+      annotations: (annotations ?? (await this.list(object)))?.filter(isWanted),
+    });
+    return pMapIterable(this.joined(objects, scope), complete, { concurrency });
+  }
+
+  /** Undefined if it has gone since it was listed, or cannot be read. */
+  async withPayload(object: ListedObject, found: Found): Promise<(Found & Annotation) | undefined> {
+    const { name, payload } = found;
+    if (payload !== undefined) return { ...found, payload };
+    try {
+      const got = await this.connection.sidenote.object(object).get(name);
+      // A listing's date has the milliseconds that a Get's lacks.
+      return got?.etag === found.etag ? { ...found, payload: got.payload } : got;
+    } catch (error) {
+      this.noteFailure(error, object, name);
+      return undefined;
+    }
+  }
+
+  private async *joined(
+    objects: AsyncIterable<ListedObject>,
+    scope: Address & { delimiter?: string },
+  ): AsyncGenerator<Annotated> {
+    const matches = this.matches(scope);
+    let next: IteratorResult<ObjectMatch, void> | undefined;
+    for await (const object of objects) {
+      // Find knows only current objects, and the grants to read those are not the grants to read versions.
+      if (object.versionId === undefined) {
+        while (!next || (!next.done && compareUtf8(next.value.key, object.key) < 0)) next = await matches.next();
+      }
+      const match = next?.value?.key === object.key ? next.value : undefined;
+      yield { object, annotations: match && this.annotationsIn(match, object) };
+    }
+  }
+
+  private annotationsIn(match: ObjectMatch, object: ListedObject): Found[] | undefined {
+    const { annotations, versionId } = match;
+    if (match.object?.etag !== object.etag) return undefined;
+    // One that has none may have lost them, and only the standard call counts what is hidden.
+    if (this.options.forExport && annotations?.length === 0) return undefined;
+    return annotations?.map((annotation) => ({ ...annotation, versionId }));
+  }
+
+  /** Ends early, and without an error, where the endpoint cannot or will not find. */
+  private async *matches({
+    bucket,
+    key,
+    delimiter,
+  }: Address & { delimiter?: string }): AsyncGenerator<ObjectMatch, void> {
+    const { sidenote, endpoint } = this.connection;
+    const { name, forExport = false } = this.options;
+    const select = [name === undefined ? "*" : `"${name}"`, "s3.object"];
+    const query: ObjectQuery = { bucket, keyPrefix: key, delimiter, select, payloads: forExport, pageSize: PAGE_SIZE };
+    try {
+      for await (const page of sidenote.findPages(query)) yield* page.matches;
+    } catch (error) {
+      if (wasRefused(error) || isNamed(error, "UnsupportedEndpointError")) return;
+      this.tell(`A bulk read failed, so the rest is read one object at a time. ${explain(error, endpoint).message}`);
+    }
+  }
+
+  private async list(object: ListedObject): Promise<Found[] | undefined> {
+    const { prefix, name, forExport } = this.options;
+    const onHidden = (count: number): void => {
+      this.hidden += count;
+    };
+    try {
+      return await this.connection.sidenote
+        .object(object)
+        .list({ prefix: name ?? prefix, onHidden: forExport && object.isLatest ? onHidden : undefined });
+    } catch (error) {
+      this.noteFailure(error, object);
+      return hasNoAnnotations(error) ? [] : undefined;
+    }
+  }
+
+  private noteFailure(error: unknown, object: ListedObject, name?: string): void {
+    if (hasNoAnnotations(error)) return;
+    if (!concernsOneItem(error)) throw error;
+    this.failures++;
+    const what = [formatAddress(object), object.versionId && `version ${object.versionId}`, name];
+    this.tell(`${what.filter(Boolean).join(", ")}: ${explain(error, this.connection.endpoint).message}`);
+  }
+
+  private tell(message: string): void {
+    this.options.beforeTelling?.();
+    tell(message);
+  }
+}
+
+/** Deleted since it was listed, or under SSE-C: either way there is nothing to read. */
+function hasNoAnnotations(error: unknown): boolean {
+  if (isNamed(error, "InvalidRequest")) return /SSE-C|customer/i.test((error as Error).message);
+  return isNamed(error, "NoSuchKey", "NoSuchVersion");
+}

@@ -1,0 +1,81 @@
+import { Failure } from "../../failure.js";
+import { type Field, fieldsOf, typeOfJson } from "../json-text.js";
+import { talkFilter } from "./fence.js";
+import { ArraySplitter } from "./json-array.js";
+import { LINE_END, readLines } from "./lines.js";
+import { type GoodRow, layoutOf, type ReadOptions, type Role, type Row } from "./row.js";
+
+const ONE_A_LINE = "Each line must be one whole JSON object.";
+
+export async function* jsonLinesRows(
+  text: AsyncIterable<string>,
+  isFenced: boolean,
+  options: ReadOptions,
+): AsyncGenerator<Row> {
+  const isTalk = talkFilter(isFenced);
+  for await (const { number: line, text: whole, fault } of readLines(text)) {
+    // Any line may have a byte-order mark, if files were joined. A payload's own is within its quotes, and stays.
+    const object = whole.replace(/^\ufeff/, "").trimEnd();
+    if (fault) yield { line, fault };
+    else if (object.trimStart().startsWith("{")) yield rowOf(line, object, options, ONE_A_LINE);
+    else if (object !== "" && !isTalk(object)) yield { line, fault: `It does not begin with {. ${ONE_A_LINE}` };
+  }
+}
+
+/** An array of objects, or objects that each take several lines, as jq prints them. */
+export async function* jsonArrayRows(
+  text: AsyncIterable<string>,
+  isFenced: boolean,
+  options: ReadOptions,
+): AsyncGenerator<Row> {
+  const splitter = new ArraySplitter(talkFilter(isFenced));
+  for await (const piece of text) {
+    for (const item of splitter.push(piece)) yield "fault" in item ? item : rowOf(item.line, item.text, options);
+  }
+  yield* splitter.end();
+}
+
+function rowOf(line: number, object: string, options: ReadOptions, remedy?: string): Row {
+  try {
+    JSON.parse(object);
+  } catch (error) {
+    return { line, fault: [`It is not valid JSON${whyInvalid(object, line, error)}.`, remedy].join(" ").trim() };
+  }
+  try {
+    return { line, ...divide(fieldsOf(object), options) };
+  } catch (error) {
+    if (error instanceof Failure) return { line, fault: error.message };
+    throw error;
+  }
+}
+
+function whyInvalid(object: string, line: number, error: unknown): string {
+  // Python writes these, and JSON.parse gives no position for them.
+  const word = /[:[,]\s*(NaN|-?Infinity)\s*[,\]}]/.exec(object)?.[1];
+  if (word) return `, which has no ${word}`;
+  const position = /at position (\d+)/.exec(String(error))?.[1];
+  if (position === undefined) return "";
+  const before = object.slice(0, Number(position)).split(LINE_END);
+  const column = `column ${(before.at(-1) ?? "").length + 1}`;
+  return before.length === 1 ? ` at ${column}` : ` at line ${line + before.length - 1}, ${column}`;
+}
+
+function divide(all: Field[], options: ReadOptions): Omit<GoodRow, "line"> {
+  const names = all.map(([name]) => name);
+  const { roles, isMadeOfFields } = layoutOf(names, options);
+  // A line in an export's own form has always had its other fields passed over, however like ours they look.
+  const isExact = ["key", "name", "payload"].every((name) => names.includes(name));
+  const own: GoodRow["own"] = {};
+  for (const [index, [name, json]] of all.entries()) {
+    const role = roles[index];
+    if (role && (!isExact || name === role || role === "key" || role === "bucket")) own[role] = ownValue(role, json);
+  }
+  return { own, fields: isMadeOfFields ? all.filter((_, index) => !roles[index]) : undefined };
+}
+
+/** A payload that is not a string is stored as its JSON, and a key that is a number is its digits. */
+function ownValue(role: Role, json: string): unknown {
+  const type = typeOfJson(json);
+  const isSource = (role === "payload" && type !== "text") || (role === "key" && type === "number");
+  return isSource ? json : JSON.parse(json);
+}
