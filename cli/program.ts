@@ -6,6 +6,7 @@ import { addCredentials } from "./commands/credentials.js";
 import { addDoctor } from "./commands/doctor.js";
 import { addFind } from "./commands/find.js";
 import { addKeys } from "./commands/keys.js";
+import { addLs } from "./commands/ls.js";
 import { addRestore } from "./commands/restore.js";
 import { addServe } from "./commands/serve.js";
 import { addTransfer } from "./commands/transfer.js";
@@ -41,6 +42,7 @@ export function createProgram(): Command {
   for (const add of [
     addServe,
     addAnnotations,
+    addLs,
     addFind,
     addTrash,
     addRestore,

@@ -13,7 +13,6 @@ interface Flags extends EndpointFlags {
   versionId?: string;
   json?: boolean;
   text?: string;
-  prefix?: string;
   ifMatch?: string;
   ifAbsent?: boolean;
 }
@@ -46,10 +45,6 @@ export function addAnnotations(program: Command): void {
       .argument("[file]", "where to write it (default: standard output)")
       .addHelpText("after", examples(`sidenote get ${CAT} ml.label`, `sidenote get ${CAT} ocr page.txt`))
       .action(get),
-    onObject("ls", "list an object's annotations")
-      .option("--prefix <text>", "only the names that begin with this")
-      .addHelpText("after", examples(`sidenote ls ${CAT}`, `sidenote ls ${CAT} --prefix ml. --json`))
-      .action(list),
     onObject("rm", "delete an annotation, and never its object")
       .argument("<name>", "the annotation's name")
       .addOption(ifMatch())
@@ -115,19 +110,6 @@ function forTerminal(text: string): string {
     .replace(/\r?\n$/, "")
     .replaceAll("\r\n", "\n")
     .replace(/[^\n\t]+/g, printable)}\n`;
-}
-
-function list(address: Address, flags: Flags): Promise<void> {
-  return withObject(address, flags, async (object) => {
-    for (const summary of await object.list({ prefix: flags.prefix })) {
-      await (flags.json ? emitJson(asJson(address, summary)) : emitLine(row(summary)));
-    }
-  });
-}
-
-/** The name comes last, where its width cannot upset the columns. */
-function row({ lastModified, size, etag, name }: AnnotationSummary): string {
-  return [`${lastModified.toISOString().slice(0, 19)}Z`, String(size).padStart(7), bare(etag), name].join("  ");
 }
 
 function remove(address: Address, name: string, flags: Flags): Promise<void> {

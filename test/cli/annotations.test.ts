@@ -97,7 +97,7 @@ describe.concurrent("put, get, ls and rm", () => {
     ["UTF-16 with no mark", ["put", "@", "b"], 1, "UTF-16LE with no byte-order mark", Buffer.from("text", "utf16le")],
     ["too much input", ["put", "@", "b"], 1, "at most 1 MiB", "x".repeat(3_000_000)],
     ["a missing file", ["put", "@", "b", "nowhere"], 1, "Cannot read nowhere: there is no such file"],
-    ["an address with no key", ["ls", "s3://\x1b[2J"], 2, "'s3://\\u001b[2J' is invalid"],
+    ["an address with no key", ["rm", "s3://\x1b[2J", "a"], 2, "'s3://\\u001b[2J' is invalid"],
     ["an empty ETag", ["rm", "@", "a", "--if-match", ""], 2, "It must be an ETag"],
     ["--version for --version-id", ["rm", "@", "a", "--version", "1"], 2, "unknown option '--version'"],
     ["a missing annotation", ["get", "@", "b"], 3, "has no annotation b"],

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { beforeAll, describe, expect, it } from "vitest";
 import { SidenoteClient } from "../../client/index.js";
-import { AWKWARD, addressOf, awkwardBucket, cli, differences } from "../support/command-line.js";
+import { AWKWARD, addressOf, awkwardBucket, cli, differences, jsonLines } from "../support/command-line.js";
 import { localStackUrl, motoUrl, pythonTool } from "../support/emulators.js";
 import { s3Client } from "../support/endpoint.js";
 import { run, scratchFolder } from "../support/processes.js";
@@ -60,6 +60,21 @@ print(json.dumps([
 });
 
 describe("a store that is not Sidenote", () => {
+  it("has its folders listed, and exported as Parquet, by the standard calls", async () => {
+    const source = await awkwardBucket(withAnnotations.s3, { annotated: true });
+    const listed = await cli(withAnnotations, ["ls", `s3://${source}`, "--json", "--prefix", "l"]);
+    expect([listed.stderr, ...jsonLines(listed.stdout)]).toMatchObject([
+      "",
+      { folder: "dir/" },
+      { key: "plain.txt", annotations: ["line-ends"] },
+      { key: "without-annotations", annotations: [] },
+    ]);
+    const { stdoutBytes: input } = await cli(withAnnotations, ["export", `s3://${source}`, "--format", "parquet"]);
+    const target = await awkwardBucket(lambda.s3, { annotated: false });
+    expect(await cli(lambda, ["import", "--bucket", target], { input })).toMatchObject({ code: 0, stderr: "" });
+    expect(await differences(lambda.s3, target)).toEqual([]);
+  });
+
   it("gives getAll its payloads, and is not trusted with conditions or find", async () => {
     const object = await newObject(withAnnotations.s3);
     await annotate(withAnnotations.s3, object, "a", "1");
