@@ -3,7 +3,7 @@ import { counted } from "../terminal.js";
 import { annotationOf, type Entry } from "./entry.js";
 
 /** This bounds memory. Rows for one annotation are seldom further apart. */
-const MAX_REMEMBERED = 500_000;
+const MAX_REMEMBERED = 250_000;
 
 /** Rows that are no error, and may not have had the effect that the user meant. */
 export class Surprises {

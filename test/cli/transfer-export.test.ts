@@ -51,12 +51,12 @@ describe("Parquet", () => {
 
   it("ends a row group by its bytes", async () => {
     const object = await newObject(endpoint.s3);
-    for (const name of "abcdefghij") await annotate(endpoint.s3, object, name, name.repeat(1024 * 1024));
+    for (const name of "fghij") await annotate(endpoint.s3, object, name, name.repeat(1024 * 1024));
     const { stdoutBytes: input } = await cli(endpoint, ["export", `s3://${object.Bucket}`, "--format", "parquet"]);
-    expect(parquetMetadata(new Uint8Array(input).buffer).row_groups.map(({ num_rows }) => num_rows)).toEqual([8n, 2n]);
+    expect(parquetMetadata(new Uint8Array(input).buffer).row_groups.map(({ num_rows }) => num_rows)).toEqual([4n, 1n]);
     const copy = await newObject(empty.s3, { Key: object.Key });
     expect((await cli(empty, ["import", "--bucket", copy.Bucket], { input })).stdout).toBe(
-      "Imported 10 annotations.\n",
+      "Imported 5 annotations.\n",
     );
     expect((await annotationText(empty.s3, copy, "j")) === "j".repeat(1024 * 1024)).toBe(true);
   });

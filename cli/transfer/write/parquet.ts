@@ -3,9 +3,9 @@ import { joinKeyOf } from "../join-key.js";
 import type { Exported } from "./format.js";
 
 /** A row group is held in memory several times over while it is encoded. */
-const GROUP_BYTES = 8 * 1024 * 1024;
-/** What a row costs beside its key and payload. */
-const ROW_BYTES = 600;
+const GROUP_BYTES = 4 * 1024 * 1024;
+/** What a row costs in memory, beside its key and payload. */
+const ROW_BYTES = 1000;
 
 type ColumnType = Omit<SchemaElement, "name">;
 
