@@ -81,7 +81,7 @@ export async function transfer() {
 
   heading("Export to Parquet, seconds", "Rows", "Bulk reads", "Standard calls", "Times", "Target");
   const command = "export s3://bench out.parquet";
-  const [bulk, standard] = [await small(command), await small(command, "standard")];
+  const [bulk, standard] = [await large(command), await large(command, "standard")];
   const times = standard.seconds / bulk.seconds;
-  row(SMALL, bulk.seconds, standard.seconds, times, verdict(times, { atLeast: 5 }));
+  row(LARGE, bulk.seconds, standard.seconds, times, verdict(times, { atLeast: 5 }));
 }

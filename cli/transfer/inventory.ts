@@ -6,7 +6,7 @@ import { type Address, formatAddress } from "../address.js";
 import type { Connection } from "../connection.js";
 import { concernsOneItem, explain } from "../explain.js";
 import { tell } from "../terminal.js";
-import type { ListedObject } from "./objects.js";
+import { type ListedObject, readAhead } from "./objects.js";
 
 const PAGE_SIZE = 1000;
 
@@ -104,7 +104,7 @@ export class Inventory {
     const select = [name === undefined ? "*" : `"${name}"`, "s3.object"];
     const query: ObjectQuery = { bucket, keyPrefix: key, delimiter, select, payloads: forExport, pageSize: PAGE_SIZE };
     try {
-      for await (const page of sidenote.findPages(query)) yield* page.matches;
+      for await (const page of readAhead(sidenote.findPages(query))) yield* page.matches;
     } catch (error) {
       if (wasRefused(error) || isNamed(error, "UnsupportedEndpointError")) return;
       this.tell(`A bulk read failed, so the rest is read one object at a time. ${explain(error, endpoint).message}`);

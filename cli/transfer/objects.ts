@@ -1,4 +1,5 @@
 import { type _Object, paginateListObjectsV2, type S3 } from "@aws-sdk/client-s3";
+import { pMapIterable } from "p-map";
 import type { ObjectAddress } from "../../client/index.js";
 import type { Address } from "../address.js";
 
@@ -12,6 +13,10 @@ export interface ListedObject extends ObjectAddress {
 interface Page {
   EncodingType?: string | undefined;
 }
+
+/** Asks for the next page while this one is in use, so that the endpoint and the command do not wait for each other. */
+export const readAhead = <Item>(pages: AsyncIterable<Item>): AsyncIterable<Item> =>
+  pMapIterable(pages, (page) => page, { concurrency: 1, backpressure: 2 }) as AsyncIterable<Item>;
 
 /** Keys are asked for URL-encoded, since XML cannot carry every one. Not every store obliges. */
 function keyIn({ EncodingType }: Page, key = ""): string {
@@ -29,7 +34,7 @@ export async function* currentObjects(
   onFolder?: (key: string) => Promise<void>,
 ): AsyncGenerator<ListedObject> {
   const input = { Bucket: bucket, Prefix: key, Delimiter: onFolder && "/", EncodingType: "url" as const };
-  for await (const page of paginateListObjectsV2({ client: s3 }, input)) {
+  for await (const page of readAhead(paginateListObjectsV2({ client: s3 }, input))) {
     for (const { Prefix } of page.CommonPrefixes ?? []) await onFolder?.(keyIn(page, Prefix));
     for (const object of page.Contents ?? []) yield listed(bucket, page, object);
   }
