@@ -1,4 +1,4 @@
-// import-rows.test.ts has the many forms of a file. This has what the command does with its rows.
+// transfer-rows.test.ts has the many forms of a file. This has what the command does with its rows.
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parquetWriteBuffer } from "hyparquet-writer";
