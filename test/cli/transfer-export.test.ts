@@ -55,9 +55,7 @@ describe("Parquet", () => {
     const { stdoutBytes: input } = await cli(endpoint, ["export", `s3://${object.Bucket}`, "--format", "parquet"]);
     expect(parquetMetadata(new Uint8Array(input).buffer).row_groups.map(({ num_rows }) => num_rows)).toEqual([4n, 1n]);
     const copy = await newObject(empty.s3, { Key: object.Key });
-    expect((await cli(empty, ["import", "--bucket", copy.Bucket], { input })).stdout).toBe(
-      "Imported 5 annotations.\n",
-    );
+    expect((await cli(empty, ["import", "--bucket", copy.Bucket], { input })).stdout).toBe("Imported 5 annotations.\n");
     expect((await annotationText(empty.s3, copy, "j")) === "j".repeat(1024 * 1024)).toBe(true);
   });
 
