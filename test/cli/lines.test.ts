@@ -40,6 +40,12 @@ it.each([
   }
 });
 
+it("names a line with a byte that its code page lacks", async () => {
+  expect(await read([Buffer.from("a\x81", "latin1")], "windows-1252")).toMatchObject([
+    { fault: expect.stringContaining("not in the encoding that was named") },
+  ]);
+});
+
 it("believes a byte-order mark, and not the encoding that was named", async () => {
   expect(await read([Buffer.from("\ufeffé")], "windows-1252")).toEqual([{ number: 1, text: "é" }]);
 });

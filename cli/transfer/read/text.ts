@@ -4,6 +4,8 @@ import { Failure } from "../../failure.js";
 
 /** Stands for bytes that could not be decoded. No valid text has half of a surrogate pair, and some has U+FFFD. */
 const UNDECODED = "\udc80";
+/** For a byte that a code page lacks, Node gives either the replacement character or a control character. */
+const NOT_IN_CODE_PAGE = /[\ufffd\x80-\x9f]/g;
 const REPLACEMENT_IN_UTF8 = Buffer.from("\ufffd").toString("latin1");
 
 export const hasLoneSurrogate = (text: string): boolean => /\p{Surrogate}/u.test(text);
@@ -53,7 +55,7 @@ function decoderFor(start: Buffer, named: string | undefined): Decoder {
   }
   // Without `stream`, Node 20 reads Windows-1252 as Latin-1, and loses € and curly quotes.
   const decoder = new TextDecoder(encoding);
-  return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined }).replaceAll("\ufffd", UNDECODED);
+  return (bytes) => decoder.decode(bytes, { stream: bytes !== undefined }).replace(NOT_IN_CODE_PAGE, UNDECODED);
 }
 
 function inWholeUnits(wholeLength: (bytes: Buffer) => number, decode: (bytes: Buffer) => string): Decoder {
