@@ -7,7 +7,7 @@ const SDKS = "test/sdks/*.test.ts";
 const LONG = [
   "test/stores/sqlite-{faults,habits}.test.ts",
   "test/server/{durability,store-habits}.test.ts",
-  "test/cli/{doctor,transfer}.test.ts",
+  "test/cli/{doctor,transfer*}.test.ts",
 ];
 const REAL_STORES = "test/real-stores/**/*.test.ts";
 
