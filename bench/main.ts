@@ -1,17 +1,28 @@
 // npm run bench [-- PART...] prints the tables of docs/performance.md.
 import { cpus, totalmem } from "node:os";
 import { cleanUp } from "../test/support/processes.js";
+import { bill } from "./bill.js";
 import { callsAndCost } from "./calls.js";
+import { finding } from "./find.js";
+import { beforeSeaweed, beforeStub, largeObjects } from "./front.js";
 import { handlerCosts } from "./handler.js";
 import { growth, throughput } from "./local.js";
 import { transfer } from "./transfer.js";
+import { billion, scaling } from "./upkeep.js";
 
 const PARTS: Record<string, () => Promise<void>> = {
+  stub: beforeStub,
+  seaweedfs: beforeSeaweed,
+  large: largeObjects,
   throughput,
   growth,
-  calls: callsAndCost,
-  handler: handlerCosts,
+  scaling,
+  find: finding,
   transfer,
+  calls: callsAndCost,
+  bill,
+  handler: handlerCosts,
+  billion,
 };
 
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);

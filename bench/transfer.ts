@@ -3,7 +3,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { FULL_ACCESS } from "../core/auth/grants.js";
 import { ROOT, scratchFolder, serve, sidenote } from "../test/support/processes.js";
-import { sendEach, signed } from "./load.js";
+import { KEY, sendEach, signed } from "./load.js";
 import { heading, row, verdict } from "./report.js";
 
 const SMALL = 10_000;
@@ -12,10 +12,10 @@ const MAX_MEGABYTES = 250;
 
 /** Export falls back on the standard calls for a key that may not find. */
 const KEYS = [
-  { accessKeyId: "test", secretAccessKey: "test", grants: [FULL_ACCESS] },
+  { ...KEY, grants: [FULL_ACCESS] },
   {
     accessKeyId: "standard",
-    secretAccessKey: "test",
+    secretAccessKey: KEY.secretAccessKey,
     grants: [{ actions: ["s3:ListBucket", "s3:ListObjectAnnotations", "s3:GetObjectAnnotation"], buckets: ["*"] }],
   },
 ];
@@ -46,10 +46,10 @@ async function stage(rows: number) {
   await sendEach(url, 1, () => signed(url, "PUT", "/bench"));
   await sendEach(url, rows, (index) => signed(url, "PUT", `/bench/${keyOf(index)}`, Buffer.from("object")));
 
-  return async (command: string, accessKeyId = "test"): Promise<Cost> => {
+  return async (command: string, accessKeyId = KEY.accessKeyId): Promise<Cost> => {
     const env = {
       AWS_ACCESS_KEY_ID: accessKeyId,
-      AWS_SECRET_ACCESS_KEY: "test",
+      AWS_SECRET_ACCESS_KEY: KEY.secretAccessKey,
       NODE_OPTIONS: `--import=${join(ROOT, "test/support/peak-memory.mjs")}`,
     };
     const started = performance.now();

@@ -17,7 +17,7 @@ import type {
 
 type Undated<Dated> = Omit<Dated, "lastModified"> & { lastModified: string };
 
-interface WireMatch extends Pick<ObjectMatch, "key" | "values" | "tags" | "metadata"> {
+interface WireMatch extends Pick<ObjectMatch, "key" | "hidden" | "values" | "tags" | "metadata"> {
   versionId: string | null;
   etag?: string;
   lastModified?: string;
@@ -35,6 +35,7 @@ export async function* findPages(s3: S3Client, query: ObjectQuery, options: Find
     ...{ "find-annotations": "", name, where, prefix, select, delimiter },
     scan: query.scan?.toString(),
     payloads: query.payloads?.toString(),
+    "count-hidden": query.countHidden?.toString(),
     "max-results": query.pageSize?.toString(),
   };
   let sums: Omit<FindProgress, "plan"> = { examined: 0, denied: 0, unreadable: 0, incomplete: false };

@@ -1,5 +1,5 @@
 import type { S3Client } from "@aws-sdk/client-s3";
-import { IncompleteIndexError } from "./errors.js";
+import { IncompleteIndexError, isNamed } from "./errors.js";
 import { countMatches, findPages, groupedField } from "./find.js";
 import { ObjectAnnotations } from "./object-annotations.js";
 import { callBucket, jsonPages } from "./requests.js";
@@ -161,7 +161,12 @@ export class SidenoteClient {
     const whole: SelectedAnnotation[] = [];
     for (const listed of annotations) {
       // Without the version, which would need an action that the find did not.
-      const got = listed.payload === undefined ? await this.object({ bucket, key }).get(listed.name, options) : listed;
+      const got =
+        listed.payload !== undefined
+          ? listed
+          : await this.object({ bucket, key })
+              .get(listed.name, options)
+              .catch((error: unknown) => (isNamed(error, "AccessDenied") ? listed : Promise.reject(error)));
       if (got) whole.push({ ...listed, etag: got.etag, size: got.size, payload: got.payload });
     }
     return { ...match, annotations: whole };

@@ -70,6 +70,8 @@ export interface FindQuery {
   select?: readonly string[] | undefined;
   /** With `false`, selected annotations come without their payloads. */
   payloads?: boolean | undefined;
+  /** Gives each match its `hidden`. */
+  countHidden?: boolean | undefined;
   /** For a listing: keys that have this after the prefix come as a page's `folders`. */
   delimiter?: string | undefined;
   /** Matches per request, from 1 to 1,000. By default 100. */
@@ -86,7 +88,7 @@ export type FieldValue = string | number | bigint | boolean | null | object;
 
 export interface SelectedAnnotation extends Omit<AnnotationSummary, "versionId"> {
   checksumAlgorithm: string;
-  /** `findPages` leaves out one that did not fit its page. `find` fetches it. */
+  /** Left out if the caller may only list the name. `findPages` also leaves out one that did not fit its page. */
   payload?: string;
 }
 
@@ -96,6 +98,8 @@ export interface ObjectMatch extends ObjectAddress {
   annotations?: SelectedAnnotation[];
   /** All that each selected field reaches, under its spelling in `select`. Empty if it is missing. */
   values?: Record<string, FieldValue[]>;
+  /** How many annotations the object has lost, other than by a delete or an overwrite through Sidenote. */
+  hidden?: number;
   tags?: Record<string, string>;
   metadata?: Record<string, string>;
   /** `contentType` needs the right to get the object. */
@@ -136,7 +140,7 @@ export interface FindOptions extends CallOptions {
   allowDenied?: boolean | undefined;
 }
 
-export interface CountQuery extends Omit<ObjectQuery, "select" | "payloads" | "delimiter"> {
+export interface CountQuery extends Omit<ObjectQuery, "select" | "payloads" | "countHidden" | "delimiter"> {
   /** A field, as `where` takes it. */
   groupBy?: string | undefined;
 }

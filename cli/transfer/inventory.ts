@@ -88,8 +88,8 @@ export class Inventory {
   private annotationsIn(match: ObjectMatch, object: ListedObject): Found[] | undefined {
     const { annotations, versionId } = match;
     if (match.object?.etag !== object.etag) return undefined;
-    // One that has none may have lost them, and only the standard call counts what is hidden.
-    if (this.options.forExport && annotations?.length === 0) return undefined;
+    // The standard call counts only those of the wanted names.
+    if (match.hidden) return undefined;
     return annotations?.map((annotation) => ({ ...annotation, versionId }));
   }
 
@@ -102,7 +102,15 @@ export class Inventory {
     const { sidenote, endpoint } = this.connection;
     const { name, forExport = false } = this.options;
     const select = [name === undefined ? "*" : `"${name}"`, "s3.object"];
-    const query: ObjectQuery = { bucket, keyPrefix: key, delimiter, select, payloads: forExport, pageSize: PAGE_SIZE };
+    const query: ObjectQuery = {
+      bucket,
+      keyPrefix: key,
+      delimiter,
+      select,
+      payloads: forExport,
+      countHidden: forExport,
+      pageSize: PAGE_SIZE,
+    };
     try {
       for await (const page of readAhead(sidenote.findPages(query))) yield* page.matches;
     } catch (error) {

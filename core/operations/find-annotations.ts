@@ -2,7 +2,7 @@ import type { Core } from "../core.js";
 import type { HttpResponse } from "../http/message.js";
 import { payerAndOwnerOf } from "../objects/forwarding.js";
 import type { S3Request } from "../routing/request.js";
-import { Access, actionsToSelectAll, needsOf, TO_SCAN } from "../search/access.js";
+import { Access, needsOf, TO_SCAN } from "../search/access.js";
 import { type Choice, chooseIndexes, markOfIndex, needsScan } from "../search/choice.js";
 import { Examiner } from "../search/examiner.js";
 import { type Declared, declaredIn } from "../search/index-states.js";
@@ -12,6 +12,7 @@ import { parseQuery, type Query } from "../search/query.js";
 import { type SearchPage, searchPage } from "../search/search.js";
 import { type Cursor, indexSource, scanSource } from "../search/sources.js";
 import { openPosition, sealPosition } from "../search/tokens.js";
+import { hiddenOn } from "../upkeep/trash.js";
 import { jsonResponse, namesAllowed, requireBucket } from "./bucket-request.js";
 import { visibleIndexes } from "./list-indexes.js";
 import type { Operation } from "./operation.js";
@@ -77,7 +78,7 @@ function pageOf(request: S3Request, core: Core, query: Query, planned: Planned):
   const payerAndOwner = payerAndOwnerOf(request);
   const keyPrefixes = access.keyPrefixes(keyPrefix);
   const ranges = choice.bound ? rangesOf(choice.bound, bucket, keyPrefixes) : [];
-  const presenter = new Presenter(core, query, declared.get(name) ?? [], viewerOf(request, query));
+  const presenter = new Presenter(core, query, declared.get(name) ?? [], viewerOf(request, core));
   return searchPage({
     source: choice.bound
       ? indexSource(core.records, ranges)
@@ -97,15 +98,15 @@ function pageOf(request: S3Request, core: Core, query: Query, planned: Planned):
   });
 }
 
-function viewerOf(request: S3Request, { selection }: Query): Viewer {
+function viewerOf(request: S3Request, core: Core): Viewer {
   const { bucket } = request.object;
+  const namePrefixes = (key: string): string[] =>
+    namesAllowed(request, [["s3:ListObjectAnnotations", { bucket, key }]]);
   return {
-    namePrefixes: (key) =>
-      namesAllowed(
-        request,
-        actionsToSelectAll(selection).map((action) => [action, { bucket, key }]),
-      ),
+    namePrefixes,
+    mayGetAnnotation: (key, name) => request.permissions.allows("s3:GetObjectAnnotation", { bucket, key, name }),
     mayGetObject: (key) => request.permissions.allows("s3:GetObject", { bucket, key }),
+    countHidden: (binding) => hiddenOn(core, binding, namePrefixes(binding.parent.key)),
   };
 }
 

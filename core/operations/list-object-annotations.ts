@@ -1,9 +1,7 @@
 import pMap from "p-map";
-import type { Binding } from "../annotations/binder.js";
 import { commonPrefixes, couldBeginName, validNamePrefix } from "../annotations/rules.js";
 import { getAnnotationAction } from "../auth/actions.js";
 import { digestOf } from "../common/ids.js";
-import type { Core } from "../core.js";
 import { invalidArgument } from "../http/errors.js";
 import { isoDate, quoted } from "../http/message.js";
 import { integerParameter } from "../http/target.js";
@@ -11,7 +9,7 @@ import { wellFormed, type XmlContent, xmlResponse } from "../http/xml-writer.js"
 import { directive } from "../objects/headers.js";
 import { type Annotation, MAX_ANNOTATIONS } from "../records/model.js";
 import type { S3Request } from "../routing/request.js";
-import { countNames, unseenSets } from "../upkeep/trash.js";
+import { hiddenOn } from "../upkeep/trash.js";
 import { parentHeaders, targetOf } from "./annotation-request.js";
 import type { Operation } from "./operation.js";
 
@@ -64,15 +62,6 @@ export const listObjectAnnotations: Operation = async (request, core) => {
     },
   );
 };
-
-/** The annotations that left the object, other than by a delete or an overwrite through Sidenote. */
-async function hiddenOn(core: Core, binding: Binding, prefixes: string[]): Promise<number> {
-  const sets = (await core.records.setsOf(binding.slot.objectId)).filter(
-    ({ removal, restoredTo }) => !removal && !restoredTo,
-  );
-  const counts = await pMap(await unseenSets(core, sets, binding), (set) => countNames(core, set, prefixes));
-  return counts.reduce((sum, count) => sum + count, 0);
-}
 
 function visiblePrefixes({ permissions, action, object }: S3Request, withPayloads: boolean): string[] {
   const listable = permissions.namePrefixes(action, object);

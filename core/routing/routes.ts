@@ -37,7 +37,7 @@ const DEFINITIONS = {
   GetObjectAnnotation: { on: "GET object?annotation", when: (query) => query.has("annotationName"), action: "s3:GetObjectAnnotation", versionAction: "s3:GetObjectVersionAnnotation", covers: "name", parameters: ["annotationName"] },
   ListObjectAnnotations: { on: "GET object?annotation", action: "s3:ListObjectAnnotations", versionAction: "s3:ListObjectVersionAnnotations", covers: "key", parameters: ["annotation-prefix", "continuation-token", "max-annotation-results"] },
   DeleteObjectAnnotation: { on: "DELETE object?annotation", action: "s3:DeleteObjectAnnotation", versionAction: "s3:DeleteObjectVersionAnnotation", covers: "name", parameters: ["annotationName"] },
-  FindAnnotations: { on: "GET bucket?find-annotations", action: "sidenote:FindAnnotations", covers: "part", parameters: ["name", "where", "prefix", "max-results", "continuation-token", "scan", "select", "payloads", "delimiter"] },
+  FindAnnotations: { on: "GET bucket?find-annotations", action: "sidenote:FindAnnotations", covers: "part", parameters: ["name", "where", "prefix", "max-results", "continuation-token", "scan", "select", "payloads", "delimiter", "count-hidden"] },
   ListIndexes: { on: "GET bucket?annotation-indexes", action: "sidenote:FindAnnotations", covers: "part" },
   ListTrash: { on: "GET bucket?annotation-trash", action: "sidenote:ListTrash", covers: "part", parameters: ["prefix", "continuation-token"] },
   PurgeTrash: { on: "POST bucket?annotation-trash", action: "sidenote:PurgeTrash", covers: "part" },

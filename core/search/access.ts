@@ -15,7 +15,7 @@ export interface Need {
 
 export const TO_SCAN: Need = { actions: ["s3:ListBucket"] };
 
-export function needsOf({ name, condition, selection }: Query, declared: Declared): Need[] {
+export function needsOf({ name, condition, selection, countsHidden }: Query, declared: Declared): Need[] {
   // What is declared of the query's own name comes with every match, so finding is all that it needs.
   const ownFields = name === undefined ? undefined : declared.get(name);
   const isOwn = (subject: Subject): boolean =>
@@ -28,13 +28,9 @@ export function needsOf({ name, condition, selection }: Query, declared: Declare
   const subjects = [...subjectsOf(condition), ...selection.fields.values()].filter((subject) => !isOwn(subject));
 
   const needs: Need[] = [{ actions: ["sidenote:FindAnnotations"], name }, ...[...subjects, ...wholes].flatMap(needFor)];
-  if (selection.everyAnnotation)
-    needs.push(...actionsToSelectAll(selection).map((action): Need => ({ actions: [action] })));
+  if (selection.everyAnnotation || countsHidden) needs.push({ actions: ["s3:ListObjectAnnotations"] });
+  if (selection.everyAnnotation && selection.withPayloads) needs.push({ actions: ["s3:GetObjectAnnotation"] });
   return [...new Map(needs.map((need) => [JSON.stringify(need), need])).values()];
-}
-
-export function actionsToSelectAll({ withPayloads }: Query["selection"]): Action[] {
-  return withPayloads ? ["s3:ListObjectAnnotations", "s3:GetObjectAnnotation"] : ["s3:ListObjectAnnotations"];
 }
 
 function needFor(subject: Subject): Need[] {

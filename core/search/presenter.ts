@@ -1,10 +1,11 @@
 // One match, as the answer has it.
 import pMap from "p-map";
+import type { Binding } from "../annotations/binder.js";
 import { compareUtf8 } from "../common/encoding.js";
 import { stringifyExactJson } from "../common/exact-json.js";
 import { invalidArgument } from "../http/errors.js";
 import { isoDate, quoted } from "../http/message.js";
-import { type Annotation, type Fields, isOverflow, MAX_ANNOTATIONS } from "../records/model.js";
+import { type Annotation, type Fields, isOverflow, MAX_ANNOTATIONS, slotOf } from "../records/model.js";
 import type { Value } from "./documents.js";
 import { fromKept, isCertain, keepFields } from "./kept-fields.js";
 import { type ObjectFacts, type Stores, shownDate } from "./object-facts.js";
@@ -16,9 +17,12 @@ const MAX_PAYLOAD_BYTES = 1_500_000;
 const PAYLOADS_AT_ONCE = 8;
 
 export interface Viewer {
-  /** The annotation names that `*` stands for on this object, as prefixes. */
+  /** The annotation names that the caller may list on this object, as prefixes. */
   namePrefixes(key: string): string[];
+  mayGetAnnotation(key: string, name: string): boolean;
   mayGetObject(key: string): boolean;
+  /** Of those names. */
+  countHidden(binding: Binding): Promise<number>;
 }
 
 export class Presenter {
@@ -50,6 +54,8 @@ export class Presenter {
     if (selection.names.has(TAGS)) match.tags = await facts.tags();
     if (selection.names.has(METADATA)) match.metadata = await facts.metadata();
     if (selection.names.has(OBJECT)) match.object = await this.object(facts);
+    if (this.query.countsHidden)
+      match.hidden = parent ? await this.viewer.countHidden({ parent, slot: slotOf(parent), set }) : 0;
     return stringifyExactJson(match);
   }
 
@@ -108,7 +114,7 @@ export class Presenter {
       return true;
     };
     const show = async (record: Annotation): Promise<object[]> => {
-      if (!fits(record.size)) return [entry(record)];
+      if (!this.viewer.mayGetAnnotation(facts.object.key, record.name) || !fits(record.size)) return [entry(record)];
       const loaded = await annotations.payloadOf(record);
       if (!loaded) return [];
       const payload = loaded.bytes.toString();

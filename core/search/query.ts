@@ -23,6 +23,7 @@ export interface Query {
   keyPrefix: string;
   delimiter: string | undefined;
   mayScan: boolean;
+  countsHidden: boolean;
   limit: number;
 }
 
@@ -39,6 +40,7 @@ export function parseQuery(parameters: Parameters, declared: Declared): Query {
   if (annotationNames.size > MAX_ANNOTATION_NAMES) {
     throw invalidArgument("where", undefined, `A query names at most ${MAX_ANNOTATION_NAMES} annotations.`);
   }
+  const countsHidden = flag(parameters, "count-hidden") ?? false;
   const delimiter = parameters.get("delimiter") || undefined;
   if (delimiter && parts.length > 0) {
     throw invalidArgument("delimiter", delimiter, "delimiter is for a listing, which has no name and no where.");
@@ -48,10 +50,11 @@ export function parseQuery(parameters: Parameters, declared: Declared): Query {
     condition,
     selection,
     isListing: parts.length === 0,
-    needsAnnotations: annotationNames.size > 0 || selection.everyAnnotation,
+    needsAnnotations: annotationNames.size > 0 || selection.everyAnnotation || countsHidden,
     keyPrefix: parameters.get("prefix") ?? "",
     delimiter,
     mayScan: flag(parameters, "scan") ?? false,
+    countsHidden,
     limit: integerParameter(parameters, "max-results", 1, MAX_RESULTS) ?? DEFAULT_RESULTS,
   };
 }

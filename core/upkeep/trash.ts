@@ -127,3 +127,12 @@ export async function unseenSets(
   const unseen = await pMap(sets, isUnseen, { concurrency: SETS_AT_ONCE });
   return sets.filter((_, index) => unseen[index]);
 }
+
+/** How many annotations left the object, other than by a delete or an overwrite through Sidenote. */
+export async function hiddenOn(core: Core, binding: Binding, prefixes: string[]): Promise<number> {
+  const sets = (await core.records.setsOf(binding.slot.objectId)).filter(
+    ({ removal, restoredTo }) => !removal && !restoredTo,
+  );
+  const counts = await pMap(await unseenSets(core, sets, binding), (set) => countNames(core, set, prefixes));
+  return counts.reduce((sum, count) => sum + count, 0);
+}
