@@ -45,6 +45,15 @@ export function meter() {
         const bytes = (output.Items ?? [output.Item]).reduce((sum: number, item: any) => sum + itemBytes(item), 0);
         return units(bytes, 4096) * PRICE.readUnit;
       }
+      case "BatchGetItem": {
+        const [asked, found] = [
+          Object.values<any>(input.RequestItems)[0].Keys,
+          Object.values<any[]>(output.Responses).flat(),
+        ];
+        return (
+          found.reduce((sum, item) => sum + units(itemBytes(item), 4096), asked.length - found.length) * PRICE.readUnit
+        );
+      }
       case "Scan": {
         const meanBytes = [...sizes.values()].reduce((sum, bytes) => sum + bytes, 0) / sizes.size;
         return units(output.ScannedCount * meanBytes, 4096) * PRICE.readUnit;

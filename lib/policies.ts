@@ -54,9 +54,16 @@ const WRITE: S3Rights = {
 const COPY_FROM: S3Rights = { bucket: [], objects: ["s3:GetObjectAnnotation", "s3:GetObjectVersionAnnotation"] };
 
 /** A transaction needs the rights of its parts. */
-const RECORD_ACTIONS = ["GetItem", "Query", "PutItem", "UpdateItem", "DeleteItem", "Scan", "BatchWriteItem"].map(
-  (name) => `dynamodb:${name}`,
-);
+const RECORD_ACTIONS = [
+  "GetItem",
+  "BatchGetItem",
+  "Query",
+  "PutItem",
+  "UpdateItem",
+  "DeleteItem",
+  "Scan",
+  "BatchWriteItem",
+].map((name) => `dynamodb:${name}`);
 const PAYLOADS: S3Rights = { bucket: ["s3:ListBucket"], objects: ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"] };
 
 /** No statement at all, if it would be about nothing. */

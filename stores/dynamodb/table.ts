@@ -5,7 +5,6 @@ import {
   BatchWriteCommand,
   DeleteCommand,
   DynamoDBDocumentClient,
-  GetCommand,
   PutCommand,
   type PutCommandInput,
   QueryCommand,
@@ -17,9 +16,10 @@ import { S3Error } from "../../core/http/errors.js";
 import type { Share } from "../../core/records/shares.js";
 import { backendFailure, calling, errorName } from "../aws/failures.js";
 import { type Item, type Key, requireKnownFormat } from "./items.js";
+import { ItemReads } from "./reads.js";
 
 const BATCH_WRITE_SIZE = 25;
-const SCAN_PAGE_ITEMS = 1000;
+const SCAN_PAGE_ITEMS = 500;
 const RETRY_FOR_MS = 10_000;
 const FIRST_PAUSE_MS = 10;
 const LONGEST_PAUSE_MS = 800;
@@ -54,12 +54,14 @@ export function backoff(): () => Promise<void> {
 /** One table, read consistently, with DynamoDB's failures turned into ours. */
 export class DynamoTable {
   private readonly client: DynamoDBDocumentClient;
+  private readonly reads: ItemReads;
 
   constructor(
     client: DynamoDBClient,
     readonly name: string,
   ) {
     this.client = DynamoDBDocumentClient.from(client);
+    this.reads = new ItemReads(this.client, name);
   }
 
   /** The same whether the table was given by its name or by its ARN. */
@@ -67,10 +69,9 @@ export class DynamoTable {
     return `${await this.client.config.region()}/${this.name.replace(/^arn:.*:table\//, "")}`;
   }
 
-  async get(Key: Key): Promise<Item | undefined> {
-    const command = new GetCommand({ TableName: this.name, Key, ConsistentRead: true });
-    const { Item } = await calling("dynamodb:GetItem", this.client.send(command));
-    return Item && requireKnownFormat(Item as Item);
+  async get(key: Key): Promise<Item | undefined> {
+    const item = await this.reads.get(key);
+    return item && requireKnownFormat(item);
   }
 
   /** False if the condition does not hold. */

@@ -13,7 +13,7 @@ import type { Encryption } from "../../core/objects/origin.js";
 import type { Page, PayloadStore } from "../../core/records/ports.js";
 import { backendFailure, calling, errorName, isDenied, MissingPermission } from "../aws/failures.js";
 
-const LIST_PAGE_KEYS = 500;
+const LIST_PAGE_KEYS = 1000;
 
 export class S3Payloads implements PayloadStore {
   /** Adds middleware to the client, so do not share it. */

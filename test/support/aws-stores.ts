@@ -16,6 +16,7 @@ const FAULTS_OF: Record<string, Fault[]> = {
   TransactWriteItems: ["conflict"],
   Query: ["short"],
   Scan: ["short"],
+  BatchGetItem: ["short"],
   BatchWriteItem: ["short"],
   LIST: ["short"],
 };
@@ -73,6 +74,12 @@ function gatedHandler(gate: Gate, { contention }: AwsStoreOptions) {
     }
     if (fault === "short" && call === "LIST")
       return network.handle({ ...request, query: { ...request.query, "max-keys": "1" } });
+    if (fault === "short" && call === "BatchGetItem") {
+      const [table, { Keys, ...settings }] = Object.entries<any>(input.RequestItems)[0]!;
+      const { response } = await sendInstead({ RequestItems: { [table]: { ...settings, Keys: Keys.slice(0, 1) } } });
+      const { Responses } = JSON.parse(String(await buffer(response.body)));
+      return answer(200, { Responses, UnprocessedKeys: { [table]: { ...settings, Keys: Keys.slice(1) } } });
+    }
     if (fault === "short" && call !== "BatchWriteItem") return sendInstead({ ...input, Limit: 1 });
     if (fault === "short") {
       const [table, [first, ...rest]] = Object.entries<object[]>(input.RequestItems)[0]!;

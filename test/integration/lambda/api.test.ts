@@ -201,3 +201,22 @@ describe("buckets", () => {
     expect(log + stage.api.output() + JSON.stringify(stage.envOf("Api"))).not.toContain(STORE_KEY.secretAccessKey);
   });
 });
+
+test("a Get reads the set and the record in one call, or in two if the role may not batch", async () => {
+  const s3 = stage.client(CREDENTIALS, (await stage.startApi()).url);
+  const object = await newObject(stage.direct, { Bucket: stage.writable });
+  await annotate(s3, object, "note");
+  await annotationText(s3, object, "note");
+  const reads = async () => {
+    const { length } = stage.aws.calls;
+    expect(await annotationText(s3, object, "note")).toBe("note");
+    return stage.aws.calls
+      .slice(length)
+      .flatMap(({ needs }) => needs.flatMap(({ action }) => /^dynamodb:(.*)/.exec(action)?.[1] ?? []));
+  };
+  expect(await reads()).toEqual(["BatchGetItem"]);
+  stage.aws.intercept = (call) =>
+    /BatchGetItem/.test(`${call.headers["x-amz-target"]}`) ? awsError(call, 400, "AccessDeniedException") : undefined;
+  await reads();
+  expect(await reads()).toEqual(["GetItem", "GetItem"]);
+});

@@ -122,6 +122,18 @@ test("a restored table gets its swept payloads back by the commands in docs/depl
   expect(checked.stdout).toContain("all agree");
 });
 
+test("workers that are each told their share sweep everything between them", async () => {
+  await nextPeriod();
+  await nextPeriod();
+  const objects = await Promise.all(Array.from({ length: 6 }, () => annotated()));
+  for (const object of objects) await annotate(stage.s3, object, "note", "replaced");
+  clockAheadMs += 8 * 24 * 3600_000;
+  const reports = await Promise.all(
+    [0, 1, 2].map((index) => stage.invoke("Maintenance", { share: { index, of: 3 } }, { clockAheadMs })),
+  );
+  expect(reports.reduce((sum, { result }) => sum + result.sweep.marked, 0)).toBe(6);
+});
+
 test("a restored table sweeps the payloads that it shares only when the deployment says that it takes over", async () => {
   const [table, object] = [await createTable(), await annotated()];
   for (const Item of await stage.items()) await stage.dynamo.send(new PutItemCommand({ TableName: table, Item }));
@@ -160,16 +172,4 @@ test("tags that are written straight to a bucket are found after the schedule's 
     { env },
   );
   expect(await found()).toEqual(["early", "late"]);
-});
-
-test("workers that are each told their share sweep everything between them", async () => {
-  await nextPeriod();
-  await nextPeriod();
-  const objects = await Promise.all(Array.from({ length: 6 }, () => annotated()));
-  for (const object of objects) await annotate(stage.s3, object, "note", "replaced");
-  clockAheadMs += 8 * 24 * 3600_000;
-  const reports = await Promise.all(
-    [0, 1, 2].map((index) => stage.invoke("Maintenance", { share: { index, of: 3 } }, { clockAheadMs })),
-  );
-  expect(reports.reduce((sum, { result }) => sum + result.sweep.marked, 0)).toBe(6);
 });

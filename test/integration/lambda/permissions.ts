@@ -99,7 +99,7 @@ function s3Needs({ method, target, headers, body }: AwsRequest, answer: Incoming
 
 function dynamoNeeds(operation: string, input: any): Need[] {
   const need = (action: string, table: string) => ({ action: `dynamodb:${action}`, resource: tableArn(table) });
-  if (operation === "BatchWriteItem") return Object.keys(input.RequestItems).map((table) => need(operation, table));
+  if (operation.startsWith("Batch")) return Object.keys(input.RequestItems).map((table) => need(operation, table));
   if (operation !== "TransactWriteItems") return [need(operation, input.TableName)];
   return input.TransactItems.flatMap(Object.entries).map(([kind, { TableName }]: any) =>
     need(`${kind}Item`, TableName),
