@@ -1,5 +1,6 @@
+import { sendInOrder } from "./in-order.js";
 import { unless } from "./refusal.js";
-import { type ObjectRef, send } from "./request.js";
+import type { ObjectRef } from "./request.js";
 import { childOf, childrenOf, textOf, xmlOf } from "./xml.js";
 
 export interface Annotation {
@@ -23,7 +24,7 @@ function conditions({ etag, objectEtag }: Expected): Record<string, string | und
 
 /** Without payloads, one page holds as many as an object can have. */
 export async function listAnnotations(object: ObjectRef, signal: AbortSignal): Promise<string[]> {
-  const result = await xmlOf(await send("GET", object, { query: { annotation: "" }, signal }));
+  const result = await xmlOf(await sendInOrder("GET", object, { query: { annotation: "" }, signal }));
   return childrenOf(childOf(result, "Annotations"), "AnnotationEntry").map((entry) => textOf(entry, "AnnotationName"));
 }
 
@@ -32,7 +33,7 @@ export async function getAnnotation(
   name: string,
   signal?: AbortSignal,
 ): Promise<Annotation | undefined> {
-  const response = await send("GET", object, { query: naming(name), signal }).catch(unless("NoSuchAnnotation"));
+  const response = await sendInOrder("GET", object, { query: naming(name), signal }).catch(unless("NoSuchAnnotation"));
   if (!response) return undefined;
   // `response.text()` would drop a byte order mark, and the next save would lose it.
   const text = new TextDecoder("utf-8", { ignoreBOM: true }).decode(await response.arrayBuffer());
@@ -46,9 +47,9 @@ export async function putAnnotation(
   expected: Expected,
 ): Promise<Annotation> {
   const call = { query: naming(name), headers: conditions(expected), body: new Blob([text]) };
-  return { text, etag: (await send("PUT", object, call)).headers.get("etag") ?? "" };
+  return { text, etag: (await sendInOrder("PUT", object, call)).headers.get("etag") ?? "" };
 }
 
 export async function deleteAnnotation(object: ObjectRef, name: string, expected: Expected): Promise<void> {
-  await send("DELETE", object, { query: naming(name), headers: conditions(expected) });
+  await sendInOrder("DELETE", object, { query: naming(name), headers: conditions(expected) });
 }

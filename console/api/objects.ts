@@ -19,7 +19,7 @@ export interface ObjectFacts {
   retention?: { mode: string; until: string };
 }
 
-async function head(object: ObjectRef, signal: AbortSignal): Promise<Response> {
+async function head(object: ObjectRef, signal?: AbortSignal): Promise<Response> {
   try {
     return await send("HEAD", object, { signal });
   } catch (error) {
@@ -29,7 +29,7 @@ async function head(object: ObjectRef, signal: AbortSignal): Promise<Response> {
   }
 }
 
-export async function describeObject(object: ObjectRef, signal: AbortSignal): Promise<ObjectFacts> {
+export async function describeObject(object: ObjectRef, signal?: AbortSignal): Promise<ObjectFacts> {
   const { headers } = await head(object, signal);
   const header = (name: string): string => headers.get(name) ?? "";
   const until = header("x-amz-object-lock-retain-until-date");

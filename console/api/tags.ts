@@ -1,4 +1,5 @@
-import { type ObjectRef, send } from "./request.js";
+import { sendInOrder } from "./in-order.js";
+import type { ObjectRef } from "./request.js";
 import { childOf, childrenOf, escapeXml, textOf, xmlOf } from "./xml.js";
 
 export type Tag = [key: string, value: string];
@@ -6,14 +7,14 @@ export type Tag = [key: string, value: string];
 const query = { tagging: "" };
 
 export async function getTags(object: ObjectRef, signal?: AbortSignal): Promise<Tag[]> {
-  const result = await xmlOf(await send("GET", object, { query, signal }));
+  const result = await xmlOf(await sendInOrder("GET", object, { query, signal }));
   return childrenOf(childOf(result, "TagSet"), "Tag").map((tag) => [textOf(tag, "Key"), textOf(tag, "Value")]);
 }
 
 export async function putTags(object: ObjectRef, tags: Tag[]): Promise<void> {
   const set = tags.map(([key, value]) => `<Tag><Key>${escapeXml(key)}</Key><Value>${escapeXml(value)}</Value></Tag>`);
   const body = new Blob([`<Tagging><TagSet>${set.join("")}</TagSet></Tagging>`]);
-  await send("PUT", object, { query, body });
+  await sendInOrder("PUT", object, { query, body });
 }
 
 /** Stores give tags back in any order. */

@@ -26,6 +26,8 @@ export async function upload(files: Omit<Upload, "stage">[], { replace = false }
   const retried = new Set(files);
   uploads.set([...uploads.value.filter((old) => old.stage !== "sent" && !retried.has(old)), ...batch]);
   const send = async (one: Upload): Promise<void> => {
+    // Signing out empties the list. What was waiting must not go out under the next key.
+    if (!uploads.value.includes(one)) return;
     const outcome = await putObject(one, one.file, { replace }).then(
       () => ({ stage: "sent" as const }),
       (error: Error) => ({ stage: isRefusal(error, "PreconditionFailed") ? "exists" : "failed", error }) as const,

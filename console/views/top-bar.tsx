@@ -12,6 +12,7 @@ import { uploads } from "../state/uploads.js";
 export function TopBar(): VNode {
   const key = useShared(session);
   const unsaved = useShared(drafts).size;
+  const unsent = useShared(uploads).filter(({ stage }) => stage === "sending").length;
   const [dialog, setDialog] = useState<"unsaved" | "sign out">();
   const close = (): void => setDialog(undefined);
   const signOut = (): void => {
@@ -34,15 +35,16 @@ export function TopBar(): VNode {
       {key && key !== DEFAULT_KEY && (
         <>
           <span class="muted clipped">{key.accessKeyId}</span>
-          <button type="button" class="quiet" onClick={unsaved > 0 ? () => setDialog("sign out") : signOut}>
+          <button type="button" class="quiet" onClick={unsaved + unsent > 0 ? () => setDialog("sign out") : signOut}>
             Sign out
           </button>
         </>
       )}
       {dialog && (
-        <Dialog title={counted(unsaved, "unsaved edit")} close={close}>
-          <p class="muted">Edits are kept in this tab until you save or discard them.</p>
+        <Dialog title={dialog === "sign out" ? "Sign out?" : counted(unsaved, "unsaved edit")} close={close}>
+          {unsaved > 0 && <p class="muted">Edits are kept in this tab until you save or discard them.</p>}
           <DraftLinks onFollow={close} />
+          {dialog === "sign out" && unsent > 0 && <p>This stops the upload, with {counted(unsent, "file")} to go.</p>}
           {dialog === "sign out" && (
             <div class="row end">
               <button type="button" class="danger" onClick={signOut}>

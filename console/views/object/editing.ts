@@ -1,5 +1,5 @@
 // The rules of editing one annotation. Every write is conditional on what the user has seen.
-import { useState } from "preact/hooks";
+import { useRef, useState } from "preact/hooks";
 import { type Annotation, deleteAnnotation, getAnnotation, putAnnotation } from "../../api/annotations.js";
 import { isRefusal } from "../../api/refusal.js";
 import type { ObjectRef } from "../../api/request.js";
@@ -34,8 +34,15 @@ export interface Editing {
   remove(): Promise<void>;
 }
 
-const REPLACED = "The object was replaced since you opened it. Look at the new one, and then try again.";
+export const REPLACED = "The object was replaced since you opened it. Look at the new one, and then try again.";
+const TAKEN = "The object has an annotation of this name already, which was left as it is.";
+const UNREADABLE = "The object has another text under this name, which this key may not read. It was left as it is.";
 const CHANGED = "Someone else changed it meanwhile, so it was kept. Its new text is shown.";
+
+/** It is the read that was denied, so the user must not be told that the key may not write. */
+function explainDenial(error: unknown): never {
+  throw isRefusal(error, "AccessDenied") ? new Error(UNREADABLE) : error;
+}
 
 export function useEditing({ object, etag: objectEtag, reload }: Parent, name: string): Editing {
   const load = async (signal?: AbortSignal): Promise<Annotation | null> =>
@@ -43,17 +50,18 @@ export function useEditing({ object, etag: objectEtag, reload }: Parent, name: s
   const stored = useLoading(load, [objectEtag]);
   const { draft, latest, set } = useAnnotationDraft(object, name);
   const [isJustSaved, setJustSaved] = useState(false);
+  const isSaving = useRef(false);
   const seen = stored.value;
   const text = draft?.text ?? seen?.text ?? "";
 
   /** For `catch`: what is stored now, if a write failed because the annotation had changed. */
-  const lookAgain = async (error: unknown): Promise<Annotation | null> => {
+  const lookAgain = async (error: unknown, at = name): Promise<Annotation | null> => {
     if (!isRefusal(error, "PreconditionFailed")) throw error;
     if (error.fields.Condition === "x-amz-object-if-match") {
       reload();
       throw new Error(REPLACED);
     }
-    return load();
+    return (await getAnnotation(object, at).catch(explainDenial)) ?? null;
   };
 
   return {
@@ -64,11 +72,17 @@ export function useEditing({ object, etag: objectEtag, reload }: Parent, name: s
     isJustSaved: isJustSaved && !draft,
     type(typed) {
       setJustSaved(false);
-      set(typed === (seen?.text ?? "") ? undefined : { text: typed, baseEtag: draft ? draft.baseEtag : seen?.etag });
+      // During a save the stored text is about to change, so going back to it is an edit too.
+      const isAsStored = typed === (seen?.text ?? "") && !isSaving.current;
+      set(isAsStored ? undefined : { text: typed, baseEtag: draft ? draft.baseEtag : seen?.etag });
     },
     discard: () => set(undefined),
     async save() {
-      const now = await putAnnotation(object, name, text, { etag: seen?.etag, objectEtag }).catch(lookAgain);
+      isSaving.current = true;
+      const putting = putAnnotation(object, name, text, { etag: seen?.etag, objectEtag });
+      const now = await putting.catch(lookAgain).finally(() => {
+        isSaving.current = false;
+      });
       stored.replace(now);
       // The same text by another writer, or by a save whose answer was lost, is as good as ours.
       if (now?.text !== text) return;
@@ -77,7 +91,9 @@ export function useEditing({ object, etag: objectEtag, reload }: Parent, name: s
       setJustSaved(true);
     },
     async saveAs(otherName) {
-      await putAnnotation(object, otherName, text, { objectEtag });
+      const putting = putAnnotation(object, otherName, text, { objectEtag });
+      const now = await putting.catch((error: unknown) => lookAgain(error, otherName));
+      if (now?.text !== text) throw new Error(TAKEN);
       if (latest()?.text === text) set(undefined);
     },
     async remove() {
@@ -85,7 +101,9 @@ export function useEditing({ object, etag: objectEtag, reload }: Parent, name: s
       const now = await deleting.then(() => null, lookAgain);
       stored.replace(now);
       if (now) throw new Error(CHANGED);
-      set(undefined);
+      // What was typed meanwhile is now a new annotation.
+      const typedSince = latest();
+      set(typedSince && { text: typedSince.text });
     },
   };
 }

@@ -37,6 +37,7 @@ function Reachable({ place, object }: ObjectViewProps): VNode {
     );
   }
   const lock = facts && lockOf(facts);
+  const parent = { object, etag: facts?.etag, isLocked: Boolean(lock), reload };
   return (
     <>
       {object.versionId && (
@@ -56,8 +57,8 @@ function Reachable({ place, object }: ObjectViewProps): VNode {
           {facts && <Preview object={object} facts={facts} />}
         </div>
         <div class="stack">
-          <Annotations place={place} parent={{ object, etag: facts?.etag, isLocked: Boolean(lock), reload }} />
-          <Tags key={`tags ${facts?.etag}`} object={object} />
+          <Annotations place={place} parent={parent} />
+          <Tags parent={parent} />
           {facts && <Details facts={facts} />}
           <Versions key={`versions ${facts?.etag}`} place={place} object={object} />
         </div>

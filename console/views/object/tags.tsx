@@ -1,6 +1,6 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
-import type { ObjectRef } from "../../api/request.js";
+import { describeObject } from "../../api/objects.js";
 import { areSameTags, getTags, putTags, type Tag } from "../../api/tags.js";
 import { Form, TextField } from "../../parts/form.js";
 import { Icon } from "../../parts/icon.js";
@@ -8,14 +8,21 @@ import { Notice, Problem, Waiting } from "../../parts/states.js";
 import { type TagsDraft, useTagsDraft } from "../../state/drafts.js";
 import { useAction, useLoading } from "../../state/work.js";
 import { Pairs } from "./details.js";
+import { type Parent, REPLACED } from "./editing.js";
 
 const MAX_TAGS = 10;
 
-export function Tags({ object }: { object: ObjectRef }): VNode {
-  const { value: tags, error, isLoading, reload } = useLoading((signal) => getTags(object, signal), []);
-  const { draft, set } = useTagsDraft(object);
-  const finish = (): void => {
+export function Tags({ parent }: { parent: Parent }): VNode {
+  const { object } = parent;
+  const { value: tags, error, isLoading, reload } = useLoading((signal) => getTags(object, signal), [parent.etag]);
+  const { draft, latest, set } = useTagsDraft(object);
+  const cancel = (): void => {
     set(undefined);
+    reload();
+  };
+  const onSaved = (typed: Tag[], saved: Tag[]): void => {
+    const since = latest()?.tags;
+    set(since && since !== typed ? { base: saved, tags: since } : undefined);
     reload();
   };
   const edit = (base: Tag[]): void => set({ base, tags: base.length > 0 ? base : [["", ""]] });
@@ -30,7 +37,7 @@ export function Tags({ object }: { object: ObjectRef }): VNode {
         )}
       </div>
       <Problem error={error} doing="read tags" retry={reload} />
-      {draft && <TagsForm object={object} draft={draft} set={set} finish={finish} />}
+      {draft && <TagsForm parent={parent} draft={draft} set={set} cancel={cancel} onSaved={onSaved} />}
       {!draft && isLoading && <Waiting />}
       {!draft && !isLoading && tags && (tags.length > 0 ? <Pairs pairs={tags} /> : <p class="muted">No tags.</p>)}
     </section>
@@ -38,25 +45,34 @@ export function Tags({ object }: { object: ObjectRef }): VNode {
 }
 
 interface TagsFormProps {
-  object: ObjectRef;
+  parent: Parent;
   draft: TagsDraft;
   set(draft: TagsDraft): void;
-  finish(): void;
+  cancel(): void;
+  /** `typed` is what the form held when the save began. The user may have typed on. */
+  onSaved(typed: Tag[], saved: Tag[]): void;
 }
 
-function TagsForm({ object, draft: { tags, base }, set, finish }: TagsFormProps): VNode {
+function TagsForm({ parent, draft: { tags, base }, set, cancel, onSaved }: TagsFormProps): VNode {
+  const { object, etag } = parent;
   const [theirs, setTheirs] = useState<Tag[]>();
   const { run, isBusy, error } = useAction();
   const change = (changed: Tag[]): void => set({ base, tags: changed });
   const save = async (): Promise<void> => {
     // S3 has no conditional write of tags. Reading first leaves a moment for a race, where it was the whole edit.
-    const current = await getTags(object);
-    if (!areSameTags(current, theirs ?? base)) return setTheirs(current);
-    await putTags(
-      object,
-      tags.filter(([key, value]) => key || value),
-    );
-    finish();
+    const [current, facts] = await Promise.all([getTags(object), etag ? describeObject(object) : undefined]);
+    if (facts && facts.etag !== etag) {
+      parent.reload();
+      throw new Error(REPLACED);
+    }
+    const wanted = tags.filter(([key, value]) => key || value);
+    // They are there already after a save whose answer was lost.
+    if (!areSameTags(current, wanted)) {
+      if (!areSameTags(current, theirs ?? base)) return setTheirs(current);
+      await putTags(object, wanted);
+    }
+    setTheirs(undefined);
+    onSaved(tags, wanted);
   };
   return (
     <Form class="stack tight" submit={() => run(save)}>
@@ -100,7 +116,7 @@ function TagsForm({ object, draft: { tags, base }, set, finish }: TagsFormProps)
           Add tag
         </button>
         <span class="push" />
-        <button type="button" onClick={finish}>
+        <button type="button" onClick={cancel}>
           Cancel
         </button>
         {/* A new button in a conflict, so that a second press of Enter does not settle it unseen. */}

@@ -34,6 +34,7 @@ export function RestoreDialog({ bucket, prefix, isKey, close }: RestoreDialogPro
   const canRestore = names > 0 || objects.some(({ tags }) => tags);
   const isPlanned = isDryRun && !work.isLoading && !work.isStopped && !work.error;
   const isMissing = isKey ? !objects.some(({ key }) => key === prefix) : objects.length === 0;
+  const others = objects.filter(({ key, restored, tags }) => key !== prefix && (restored.length > 0 || tags)).length;
   return (
     <Dialog title={`Restore ${bucket}/${prefix}`} close={close} submit={() => setDryRun(false)}>
       {objects.length > 0 && (
@@ -48,6 +49,14 @@ export function RestoreDialog({ bucket, prefix, isKey, close }: RestoreDialogPro
       <Problem error={uploading.error} doing="put the object back" />
       {work.isLoading && <Waiting stop={work.stop}>{counted(work.value?.examined ?? 0, "object")} examined…</Waiting>}
       {work.isStopped && <p role="status">Stopped early.</p>}
+      {isPlanned && isKey && others > 0 && (
+        <Notice tone="warning">
+          <strong>
+            This also restores {counted(others, "other object")} whose key begins with {prefix}.
+          </strong>{" "}
+          The endpoint restores by prefix, and cannot leave any out.
+        </Notice>
+      )}
       {isPlanned && isMissing && (
         <Notice>Annotations need an object to return to. Put the object back under its key first.</Notice>
       )}

@@ -27,12 +27,13 @@ const keyWith = (accessKeyId: string, actions: string[], limits = {}) => ({
 const READER = keyWith("reader", ["s3:ListBucket", "s3:Get*", "s3:ListObjectAnnotations"]);
 const LABELLER = keyWith("labeller", ["s3:*Annotation*"], { keyPrefix: "2026/", namePrefix: "ml." });
 const FINDER = keyWith("finder", ["sidenote:FindAnnotations"]);
+const WRITER = keyWith("writer", ["s3:PutObjectAnnotation"]);
 const CAT = { Bucket: "photos", Key: "2026/a cat+\u0001.txt" };
 
 let endpoint: Endpoint;
 beforeAll(async () => {
   endpoint = await startEndpoint("local", {
-    keys: [READER, LABELLER, FINDER],
+    keys: [READER, LABELLER, FINDER, WRITER],
     indexes: [{ name: "ml.label", fields: ["label"] }],
   });
   await endpoint.s3.createBucket(CAT);
@@ -102,6 +103,28 @@ describe("signing in", () => {
     await signIn(page, READER);
     await eventually(() => textIn(page, "Text of review")).toBe("good");
   });
+
+  it("asks before signing out stops an upload, and sends none of the rest under the next key", async () => {
+    await endpoint.s3.createBucket({ Bucket: "inbox" });
+    const page = await open("inbox");
+    await signIn(page, CREDENTIALS);
+    const held: Route[] = [];
+    await page.route(/\.bin$/, (route) => held.push(route));
+    const files = [..."abcd"].map((name) => ({ name: `${name}.bin`, mimeType: "", buffer: Buffer.from(name) }));
+    await page.getByLabel("Upload").setInputFiles(files);
+    await eventually(() => held.length).toBe(3);
+    await button(page, "Sign out").click();
+    await shows(page.getByRole("dialog"), "This stops the upload, with 4 files to go.");
+    await button(page, "Discard and sign out").click();
+    await signIn(page, CREDENTIALS);
+    await shows(page, "Nothing here yet");
+
+    // The folder is listed again when the batch ends.
+    const listed = page.waitForRequest(/find-annotations/);
+    await Promise.all(held.map((route) => route.abort()));
+    await listed;
+    expect(held.length).toBe(3);
+  });
 });
 
 describe("a limited key", () => {
@@ -141,6 +164,14 @@ describe("a limited key", () => {
     await button(page, "Save").click();
     await eventually(async () => (await annotationsOf(endpoint.s3, dog))["ml.note"]).toBe("new");
     expect(await page.getByLabel("Annotation names").getByRole("link").allInnerTexts()).toEqual(["ml.note"]);
+  });
+
+  it("that may only write is told that a name is taken, and not that it may not save", async () => {
+    const page = await open(`${placeOf(CAT)}&annotation=review`);
+    await signIn(page, WRITER);
+    await write(page, "Text of review", "blind");
+    await button(page, "Save").click();
+    await shows(page, "Could not save review. The object has another text under this name");
   });
 
   it("that may only find does so, by a declared annotation's name", async () => {

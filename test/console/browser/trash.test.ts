@@ -50,6 +50,7 @@ it("shows every object that a restore would touch, and touches none on Cancel", 
   await button(page, "Restore a.txt").click();
   await button(page, "Restore 2 annotations").waitFor();
   expect(await page.getByRole("dialog").getByRole("link").allInnerTexts()).toEqual(["a.txt", "a.txt.bak"]);
+  await shows(page.getByRole("dialog"), "This also restores 1 other object whose key begins with a.txt.");
   await button(page, "Cancel").click();
   for (const object of objects) expect(await annotationsOf(sandbox.s3, object)).toEqual({});
 });
