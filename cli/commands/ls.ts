@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import { type Address, prefixAddress } from "../address.js";
 import { examples } from "../arguments.js";
-import { withConnection } from "../connection.js";
+import { type Connection, withConnection } from "../connection.js";
 import { type EndpointFlags, withEndpointOptions } from "../endpoint.js";
+import { concernsOneItem } from "../explain.js";
 import { EXIT, Failure } from "../failure.js";
 import type { ListOptions } from "../listings.js";
 
@@ -31,9 +32,20 @@ async function ls(address: Address | undefined, flags: EndpointFlags & ListOptio
     throw new Failure("--prefix is for the names of annotations, and needs an address.", EXIT.usage);
   }
   const { listAnnotations, listBuckets, listFolder } = await import("../listings.js");
-  await withConnection(flags, (connection) => {
+  await withConnection(flags, async (connection) => {
     if (!address) return listBuckets(connection, flags);
-    const isFolder = versionId === undefined && (address.key === "" || address.key.endsWith("/"));
-    return (isFolder ? listFolder : listAnnotations)(connection, address, flags);
+    const asFolder = versionId === undefined && (await meansFolder(connection, address));
+    return (asFolder ? listFolder : listAnnotations)(connection, address, flags);
   });
+}
+
+/** An object's key may end in a slash too. If it has annotations, its address has always listed them. */
+async function meansFolder({ sidenote }: Connection, address: Address): Promise<boolean> {
+  if (!address.key.endsWith("/")) return address.key === "";
+  try {
+    return (await sidenote.object(address).list()).length === 0;
+  } catch (error) {
+    if (concernsOneItem(error)) return true;
+    throw error;
+  }
 }

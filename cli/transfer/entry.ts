@@ -10,7 +10,6 @@ import type { GoodRow, ReadOptions } from "./read/row.js";
 import { hasLoneSurrogate } from "./read/text.js";
 
 export interface EntryOptions extends ReadOptions {
-  bucket?: string;
   keyPrefix?: string;
 }
 
@@ -51,7 +50,7 @@ export function entryOf(row: GoodRow, options: EntryOptions): Entry {
   const columns = validColumns(row, options);
   const { name, payload, objectEtag } = columns;
   const objectIfMatch = options.match === "etag" ? (objectEtag ?? undefined) : undefined;
-  return { object: versionOf(columns, options), name, payload, objectIfMatch };
+  return { object: versionOf(addressOf(columns, row, options), columns, options), name, payload, objectIfMatch };
 }
 
 function validColumns({ own, fields }: GoodRow, { name, keyColumn = "key" }: EntryOptions): Columns {
@@ -76,8 +75,7 @@ function validColumns({ own, fields }: GoodRow, { name, keyColumn = "key" }: Ent
 }
 
 /** A version id means nothing in another bucket or store, so it is followed only on request. */
-function versionOf(columns: Columns, options: EntryOptions): ObjectAddress {
-  const object = addressOf(columns, options);
+function versionOf(object: ObjectAddress, columns: Columns, options: EntryOptions): ObjectAddress {
   // An object that had no version id is the version "null", even if its bucket has had versions since.
   if (options.match === "version") return { ...object, versionId: columns.versionId ?? "null" };
   if (columns.isLatest === false) {
@@ -86,9 +84,10 @@ function versionOf(columns: Columns, options: EntryOptions): ObjectAddress {
   return object;
 }
 
-function addressOf(columns: Columns, { bucket: chosen, keyColumn, keyPrefix = "" }: EntryOptions): ObjectAddress {
-  // A key may itself begin with s3://, and an export has it beside its bucket.
-  const isLiteral = columns.bucket && keyColumn === undefined;
+function addressOf(columns: Columns, { isExact }: GoodRow, options: EntryOptions): ObjectAddress {
+  const { bucket: chosen, keyColumn, keyPrefix = "" } = options;
+  // A key may itself begin with s3://. An export has it beside its bucket, for which --bucket may stand in.
+  const isLiteral = (columns.bucket || (isExact && chosen)) && keyColumn === undefined;
   const inRow = (isLiteral ? undefined : addressIn(columns.key)) ?? columns;
   const inPrefix = addressIn(keyPrefix) ?? { bucket: undefined, key: keyPrefix };
   const bucket = chosen ?? inPrefix.bucket ?? inRow.bucket;

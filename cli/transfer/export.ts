@@ -98,6 +98,11 @@ export async function exportAnnotations(
 
 function formatFor(file: string | undefined, toTerminal: boolean, options: ExportOptions): FormatName {
   const format = options.format ?? BY_EXTENSION[extname(file ?? "").toLowerCase()] ?? "jsonl";
+  // Without a flag that asks for CSV, a file of this name has always been JSON Lines.
+  if (format === "csv" && options.format === undefined && options.name === undefined) {
+    tell(`Writing JSON Lines to ${file}. For CSV, say which annotation with --name.`);
+    return "jsonl";
+  }
   const refuse = (message: string): never => {
     throw new Failure(message, EXIT.usage);
   };

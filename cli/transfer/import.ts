@@ -1,6 +1,6 @@
 import { pMapIterable } from "p-map";
 import { isNamed } from "../../client/errors.js";
-import { formatAddress } from "../address.js";
+import { addressIn, formatAddress } from "../address.js";
 import type { Connection } from "../connection.js";
 import { concernsOneItem, explain } from "../explain.js";
 import { EXIT, Failure } from "../failure.js";
@@ -30,6 +30,11 @@ export async function importAnnotations(
   file: string | undefined,
   options: ImportOptions,
 ): Promise<void> {
+  const { bucket, keyPrefix = "" } = options;
+  const inPrefix = addressIn(keyPrefix)?.bucket;
+  if (bucket !== undefined && inPrefix !== undefined && bucket !== inPrefix) {
+    throw new Failure(`--bucket names ${bucket}, and --key-prefix names ${inPrefix}. Give one bucket.`, EXIT.usage);
+  }
   const input = new Input(file);
   try {
     await importRows(connection, await openRows(input, options), inputName(file), options);

@@ -127,6 +127,13 @@ describe("CSV", () => {
     expect(back).toEqual(payloads);
   });
 
+  it("needs more than the extension, which alone gives JSON Lines", async () => {
+    const cwd = scratchFolder();
+    const { code, stderr } = await cli(endpoint, ["export", `s3://${await bucketWith({ k: "1" })}`, "x.csv"], { cwd });
+    expect([code, stderr]).toEqual([0, expect.stringContaining("For CSV, say which annotation with --name")]);
+    expect(jsonLines(readFileSync(join(cwd, "x.csv"), "utf8"))).toMatchObject([{ key: "k", payload: "1" }]);
+  });
+
   it("cannot steer a terminal", async () => {
     const Bucket = await bucketWith({ k: '{"v":"\\u001b[2J\\rx"}' });
     const env = { NODE_OPTIONS: "--import=data:text/javascript,process.stdout.isTTY=true" };
@@ -139,7 +146,7 @@ describe("an earlier file", () => {
   it.each([
     ["out.parquet", [], 1],
     ["out.csv", ["--name", "n"], 1],
-    ["out.csv", [], 2],
+    ["out.csv", ["--format", "csv"], 2],
     ["out.csv", ["--name", "n", "--all-versions"], 2],
   ])("%s outlasts a failed export with %j", async (file, flags, exitCode) => {
     const Bucket = await bucketWith({ a: "1", b: "2" });

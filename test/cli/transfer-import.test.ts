@@ -70,6 +70,12 @@ it("tells as JSON, with the rows that would fail", async () => {
   ]);
 });
 
+it("does not choose between two buckets", async () => {
+  const args = ["import", "--name", "n", "--bucket", "one", "--key-prefix", "s3://other/p/", "--dry-run"];
+  const { code, stderr } = await cli(endpoint, args, { input: "key,v\nk,1\n" });
+  expect([code, stderr]).toEqual([2, expect.stringContaining("Give one bucket")]);
+});
+
 it("follows whole addresses, and takes a key beside its bucket as it is", async () => {
   const [one, other] = [await bucketWith("k", "s3://x/y"), await bucketWith("a b%41")];
   const input = [

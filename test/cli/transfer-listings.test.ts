@@ -10,7 +10,13 @@ const DENIED = { status: 403, body: "<Error><Code>AccessDenied</Code></Error>" }
 beforeAll(async () => {
   await newBucket(endpoint.s3, { Bucket: "empty" });
   await newBucket(endpoint.s3, { Bucket });
-  const objects = { "2026/": ["about"], "2026/a b.jpg": ["caption", "ml.label"], "2026/may/c.jpg": [], "\x1b[2J": [] };
+  const objects = {
+    "2026/": [],
+    "2026/may/": ["about"],
+    "2026/a b.jpg": ["caption", "ml.label"],
+    "2026/may/c.jpg": [],
+    "\x1b[2J": [],
+  };
   for (const [Key, names] of Object.entries(objects)) {
     const object = await newObject(endpoint.s3, { Bucket, Key });
     for (const name of names) await annotate(endpoint.s3, object, name);
@@ -31,7 +37,7 @@ async function ls(args: string[], url = endpoint.url) {
 
 const FOLDER = [
   "                             folder  s3://photos/2026/may/",
-  "YYYY-MM-DDThh:mm:ssZ              5  s3://photos/2026/  about",
+  "YYYY-MM-DDThh:mm:ssZ              5  s3://photos/2026/",
   "YYYY-MM-DDThh:mm:ssZ              5  s3://photos/2026/a b.jpg  caption, ml.label",
 ];
 
@@ -45,7 +51,7 @@ it("lists the buckets, and a bucket's folders and objects", async () => {
 });
 
 it.each([
-  ["with no call for each object", /^\/photos\/2026/],
+  ["with no call for each object", /^\/photos\/2026\/a/],
   ["for a key that may not find", /select=/],
 ])("lists a folder with its annotations' names, %s", async (_, denied) => {
   const url = await startProxy(endpoint, ({ target }, pass) => (denied.test(target) ? DENIED : pass()));
@@ -69,10 +75,9 @@ it("prints JSON, and does not show annotations that it cannot list as none", asy
   expect([code, stderr]).toEqual([5, expect.stringContaining("s3://photos/2026/: AccessDenied")]);
 });
 
-it("takes a key that ends in a slash for an object, given its version", async () => {
-  expect((await ls(["s3://photos/2026/", "--version-id", "null"])).lines).toEqual([
-    expect.stringMatching(/ {2}about$/),
-  ]);
+it("takes a key that ends in a slash for an object, if it has annotations or is given a version", async () => {
+  expect((await ls(["s3://photos/2026/may/"])).lines).toEqual([expect.stringMatching(/[0-9a-f]{32} {2}about$/)]);
+  expect(await ls(["s3://photos/2026/", "--version-id", "null"])).toEqual({ code: 0, stderr: "", lines: [] });
 });
 
 it.each([

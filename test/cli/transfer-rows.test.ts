@@ -3,6 +3,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
 import fc from "fast-check";
+import { parquetWriteBuffer } from "hyparquet-writer";
 import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { type EntryOptions, entryOf } from "../../cli/transfer/entry.js";
 import { Input } from "../../cli/transfer/read/input.js";
@@ -58,6 +59,7 @@ describe("a table", () => {
     ["spaces, and capitals", ' KEY , label , score\na, "café, noir" , 1.10\nb, dog , -1234.5\n'],
     ["empty rows and columns", 'key,label,score,\n\na,"café, noir",1.10,\n,,,\n  \nb,dog,-1234.5\n\n'],
     ["the row numbers of pandas", ',key,label,score\n0,a,"café, noir",1.10\n1,b,dog,-1234.5\n'],
+    ["Markdown's bars", "| key | label | score |\n|---|:--|--:|\n| a | café, noir | 1.10 |\n| b | dog | -1234.5 |\n"],
     ["its header twice", CLEAN.replace("\nb,", "\n\ufeffkey,label,score\nb,")],
     ["a fence, and talk below", `\`\`\`csv\n${CLEAN}\`\`\`\nAnything else, today, at all?\n`],
     ["--key-column", CLEAN.replace("key", "File Name"), { keyColumn: "file_name" }],
@@ -192,6 +194,14 @@ describe("JSON", () => {
     expect(await read(`[${row}]`)).toEqual([`17 ${stored}`]);
   });
 
+  it.each([
+    ['"key":"s3://x/y"', "s3://x/y"],
+    ['"key":"k","version_id":1,"object_version_id":2', "k"],
+    ['"key":"k","Bucket":7', "k"],
+  ])("keeps the meaning of a line in an export's form that has %s", async (fields, key) => {
+    expect(await read(`{${fields},"name":"m","payload":"p"}`, { name: undefined })).toEqual([`${key} p`]);
+  });
+
   it("names each bad item of an array by its line, and reads those after it", async () => {
     const items = [
       '{"key":"a","v":NaN}',
@@ -218,6 +228,16 @@ describe("JSON", () => {
     const row = JSON.stringify({ key: "k", v: "x".repeat(900_000) });
     expect((await read(`[${Array(10).fill(row)}]`)).map(({ length }) => length)).toEqual(Array(10).fill(900_010));
   });
+});
+
+it("adds no digits to Parquet's 32-bit floats", async () => {
+  const bytes = parquetWriteBuffer({
+    columnData: [
+      { name: "key", data: ["k"], type: "STRING" },
+      { name: "score", data: [0.97], type: "FLOAT" },
+    ],
+  });
+  expect(await read(Buffer.from(bytes))).toEqual(['k {"score":0.97}']);
 });
 
 it("reads any CSV export back to the same values", PROPERTY, async () => {

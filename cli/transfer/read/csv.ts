@@ -66,7 +66,7 @@ async function* dataRecords(text: AsyncIterable<string>, header: Header, isFence
     if (record.line === header.line && "fault" in record) {
       throw new Failure(`Cannot read the header on line ${record.line}. ${record.fault}`);
     }
-    if (!isData || record.line <= header.line) continue;
+    if (!isData || record.line <= header.line || isRule(record, header)) continue;
     if ("fault" in record) yield record;
     // Files that were joined have their header more than once.
     else if (record.cells.some(Boolean) && !header.cells.every((heading, index) => heading === record.cells[index])) {
@@ -74,6 +74,12 @@ async function* dataRecords(text: AsyncIterable<string>, header: Header, isFence
       yield fault ? { line: record.line, fault } : record;
     }
   }
+}
+
+/** The dashes below a Markdown table's header, which as a row would turn every column into text. */
+function isRule(record: CsvRecord, { line, delimiter }: Header): boolean {
+  if (delimiter !== "|" || record.line !== line + 1 || "fault" in record) return false;
+  return record.cells.every((cell) => /^(:?-+:?)?$/.test(cell));
 }
 
 /** A row with too many cells or too few may have its values under the wrong names. */

@@ -3,9 +3,10 @@ import { type Field, fieldsOf, typeOfJson } from "../json-text.js";
 import { talkFilter } from "./fence.js";
 import { ArraySplitter } from "./json-array.js";
 import { LINE_END, readLines } from "./lines.js";
-import { type GoodRow, layoutOf, type ReadOptions, type Role, type Row } from "./row.js";
+import { type GoodRow, layoutOf, namesTheKey, type ReadOptions, type Role, type Row } from "./row.js";
 
 const ONE_A_LINE = "Each line must be one whole JSON object.";
+const EXACT_NAMES = ["bucket", "key", "versionId", "isLatest", "objectEtag", "name", "payload"];
 
 export async function* jsonLinesRows(
   text: AsyncIterable<string>,
@@ -61,16 +62,21 @@ function whyInvalid(object: string, line: number, error: unknown): string {
 }
 
 function divide(all: Field[], options: ReadOptions): Omit<GoodRow, "line"> {
-  const names = all.map(([name]) => name);
+  const isExact = ["key", "name", "payload"].every((needed) => all.some(([name]) => name === needed));
+  // Such a line's other fields are passed over, however like ours they look, unless it would have no place to go.
+  const counts = ([name]: Field): boolean =>
+    EXACT_NAMES.includes(name) ||
+    (options.keyColumn !== undefined && namesTheKey(name, options)) ||
+    (options.bucket === undefined && /^\s*bucket\s*$/i.test(name));
+  const fields = isExact ? all.filter(counts) : all;
+  const names = fields.map(([name]) => name);
   const { roles, isMadeOfFields } = layoutOf(names, options);
-  // A line in an export's own form has always had its other fields passed over, however like ours they look.
-  const isExact = ["key", "name", "payload"].every((name) => names.includes(name));
   const own: GoodRow["own"] = {};
-  for (const [index, [name, json]] of all.entries()) {
+  for (const [index, [, json]] of fields.entries()) {
     const role = roles[index];
-    if (role && (!isExact || name === role || role === "key" || role === "bucket")) own[role] = ownValue(role, json);
+    if (role) own[role] = ownValue(role, json);
   }
-  return { own, fields: isMadeOfFields ? all.filter((_, index) => !roles[index]) : undefined };
+  return { own, fields: isMadeOfFields ? fields.filter((_, index) => !roles[index]) : undefined, isExact };
 }
 
 /** A payload that is not a string is stored as its JSON, and a key that is a number is its digits. */

@@ -9,6 +9,8 @@ import { type GoodRow, quoted, type ReadOptions, type Role, type Row, tableLayou
 
 /** What JSON holds exactly. Dates and decimals have no one spelling in it, so the user must choose theirs. */
 const PLAIN_TYPE = /^(BOOLEAN|U?INT(32|64|_\d+|EGER)|FLOAT|DOUBLE|BYTE_ARRAY|UTF8|STRING|ENUM|UUID|JSON|NULL)$/;
+/** Enough to tell any two 32-bit floats apart. */
+const FLOAT_DIGITS = 9;
 
 interface Column {
   schema: SchemaTree;
@@ -67,6 +69,13 @@ function requirePlain({ schema }: Column): void {
   );
 }
 
+/** A 32-bit 0.97 arrives as 0.9700000286102295, so take the fewest digits that are the same float. */
+function spelt(value: unknown, { element }: SchemaTree): string {
+  if (element.type !== "FLOAT" || typeof value !== "number") return String(value);
+  const roundings = Array.from({ length: FLOAT_DIGITS }, (_, index) => Number(value.toPrecision(index + 1)));
+  return String(roundings.find((rounded) => Math.fround(rounded) === value) ?? value);
+}
+
 function rowOf(line: number, values: unknown[], columns: Column[], isMadeOfFields: boolean): Row {
   const own: GoodRow["own"] = {};
   const fields: Field[] = [];
@@ -75,7 +84,7 @@ function rowOf(line: number, values: unknown[], columns: Column[], isMadeOfField
     if (value === null || value === undefined) continue;
     const bad = (fault: string): Row => ({ line, fault: `Column ${quoted(schema.element.name)} ${fault}.` });
     if (value instanceof Uint8Array && !isUtf8(value)) return bad("is not UTF-8");
-    const text = value instanceof Uint8Array ? Buffer.from(value).toString() : String(value);
+    const text = value instanceof Uint8Array ? Buffer.from(value).toString() : spelt(value, schema);
     if (role) own[role] = role === "isLatest" ? value : text;
     else if (typeof value === "string" || (value instanceof Uint8Array && typeOf(schema) !== "JSON")) {
       fields.push([schema.element.name, JSON.stringify(text)]);

@@ -3,6 +3,7 @@ import { EXIT, Failure } from "../../failure.js";
 import type { Field } from "../json-text.js";
 
 export interface ReadOptions {
+  bucket?: string;
   name?: string | undefined;
   keyColumn?: string | undefined;
   match?: "etag" | "key" | "version";
@@ -30,6 +31,8 @@ export interface GoodRow {
   own: Partial<Record<Role, unknown>>;
   /** The other columns, if the row has no payload and is to be made into one. */
   fields?: Field[] | undefined;
+  /** Whether it is JSON in an export's own form, whose meaning is permanent. */
+  isExact?: boolean;
 }
 
 export interface BadRow {
