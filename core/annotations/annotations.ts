@@ -81,7 +81,7 @@ export class Annotations {
     let stored: Annotation | undefined;
 
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const found = await this.bindForPut(target);
+      const [found] = await Promise.all([this.bindForPut(target), this.payloads.prepare()]);
       const { parent, slot } = found;
       if (!stored || !sameEncryption(stored.encryption, parent.encryption)) {
         stored = await this.payloads.save(slot.objectId, name, payload, parent.encryption);

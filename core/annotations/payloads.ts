@@ -14,6 +14,8 @@ export type Payload = Digests & { bytes: Buffer };
 
 /** What the declared indexes ask of a record. */
 export interface Indexing {
+  /** Reads now what the other two will soon need. */
+  prepare(): Promise<unknown>;
   /** The values to keep of a payload, or undefined if its name is not declared. */
   fieldsOf(name: string, payload: Buffer): Promise<Fields | undefined>;
   /** Whether the record is known to keep just what is declared now. */
@@ -54,20 +56,22 @@ export class Payloads {
     private readonly inlinePayloadBytes: number,
   ) {}
 
+  /** A writer calls this beside its other reads, so that `save` need not wait for any. */
+  prepare(): Promise<unknown> {
+    return this.indexing.prepare();
+  }
+
   /** Makes the payload durable, and returns the record that is yet to be committed. */
   async save(objectId: string, name: string, payload: Payload, encryption: Encryption): Promise<Annotation> {
     const { bytes, md5: etag, checksum } = payload;
     this.backends.payloadStore.requireSupport(encryption);
-    const { id } = await this.identity();
+    const [{ id }, fields] = await Promise.all([this.identity(), this.indexing.fieldsOf(name, bytes)]);
     const revision = newId();
     // Content under a KMS key lives only where that key guards it.
     const inline = bytes.length <= this.inlinePayloadBytes && encryption.algorithm === "AES256";
     const key = `${payloadPrefix(id)}${objectId}/${revision}`;
     const [size, lastModified] = [bytes.length, Date.now()];
-    const [fields] = await Promise.all([
-      this.indexing.fieldsOf(name, bytes),
-      inline || this.backends.payloadStore.put(key, payload, encryption),
-    ]);
+    if (!inline) await this.backends.payloadStore.put(key, payload, encryption);
     return { name, revision, size, etag, checksum, encryption, lastModified, payload: inline ? bytes : key, fields };
   }
 

@@ -5,7 +5,7 @@ import type { S3Request } from "../routing/request.js";
 import { Access, needsOf, TO_SCAN } from "../search/access.js";
 import { type Choice, chooseIndexes, markOfIndex, needsScan } from "../search/choice.js";
 import { Examiner } from "../search/examiner.js";
-import { type Declared, declaredIn } from "../search/index-states.js";
+import { type Declared, declaredIn, isLive } from "../search/index-states.js";
 import { rangesOf, spellIndexes } from "../search/plan.js";
 import { Presenter, type Viewer } from "../search/presenter.js";
 import { parseQuery, type Query } from "../search/query.js";
@@ -27,9 +27,10 @@ export const findAnnotations: Operation = async (request, core) => {
   const { permissions } = request;
   const { bucket } = request.object;
   // Read this before the index. A backfill that ended during our reads may have added entries that we had passed.
-  const [states, { tokenKey }] = await Promise.all([core.indexes.statesIn(bucket), core.identity()]);
-  const declared = declaredIn(states);
+  const [stored, { tokenKey }] = await Promise.all([core.indexes.states(), core.identity()]);
+  const declared = declaredIn(stored);
   const query = parseQuery(request.query, declared);
+  const states = query.asksOfTraits ? await core.indexes.statesIn(bucket, stored) : stored.filter(isLive);
 
   const needs = needsOf(query, declared);
   const [toFind, toScan] = [

@@ -89,8 +89,8 @@ export class Indexes implements Indexing {
   }
 
   /** The live ones. Objects exist before Sidenote hears of their bucket, so traits are complete a bucket at a time. */
-  async statesIn(bucket: string): Promise<IndexState[]> {
-    const states = (await this.states()).filter(isLive);
+  async statesIn(bucket: string, known?: IndexState[]): Promise<IndexState[]> {
+    const states = (known ?? (await this.states())).filter(isLive);
     if (!states.some(({ name }) => isTrait(name))) return states;
     const backfilled = (await readSetting<string[]>(this.records, bucketSetting(bucket))) ?? [];
     return states.map((state) =>
@@ -115,9 +115,13 @@ export class Indexes implements Indexing {
     return sleep(this.leaseMs * 1.05);
   }
 
+  /** With half of the lease left, the rest of a write seldom has to read again. */
+  prepare(): Promise<unknown> {
+    return this.declared(this.leaseMs / 2);
+  }
+
   async fieldsOf(name: string, payload: Buffer): Promise<Fields | undefined> {
-    // Half of the lease is kept for the commit, so that the check after it seldom has to read.
-    const fields = (await this.declared(this.leaseMs / 2)).get(name);
+    const fields = (await this.declared()).get(name);
     return fields && keepFields(name, fields, fields.length > 0 ? readDocument(payload).json : undefined);
   }
 

@@ -4,7 +4,7 @@ import { integerParameter, type Query as Parameters } from "../http/target.js";
 import { type Condition, has, subjectsOf } from "./conditions.js";
 import type { Declared } from "./index-states.js";
 import { parseSelect, type Selection } from "./select.js";
-import { isAnnotation } from "./subjects.js";
+import { isAnnotation, isTrait } from "./subjects.js";
 import { parseWhere } from "./where.js";
 
 const DEFAULT_RESULTS = 100;
@@ -20,6 +20,7 @@ export interface Query {
   /** It has neither a name nor a `where`, so every object matches. */
   isListing: boolean;
   needsAnnotations: boolean;
+  asksOfTraits: boolean;
   keyPrefix: string;
   delimiter: string | undefined;
   mayScan: boolean;
@@ -51,6 +52,7 @@ export function parseQuery(parameters: Parameters, declared: Declared): Query {
     selection,
     isListing: parts.length === 0,
     needsAnnotations: annotationNames.size > 0 || selection.everyAnnotation || countsHidden,
+    asksOfTraits: named.some(isTrait),
     keyPrefix: parameters.get("prefix") ?? "",
     delimiter,
     mayScan: flag(parameters, "scan") ?? false,

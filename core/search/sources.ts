@@ -1,7 +1,7 @@
 // Where candidates come from: the ranges of indexes, or the origin's listing.
 import { type Listed, listObjects } from "../objects/listing.js";
 import type { Origin, PayerAndOwner } from "../objects/origin.js";
-import type { IndexEntry } from "../records/index-entries.js";
+import { type IndexEntry, OVERFLOWED } from "../records/index-entries.js";
 import type { Records } from "../records/ports.js";
 import { type Place, readInOrder } from "./ordered-read.js";
 import type { PlannedRange } from "./plan.js";
@@ -30,10 +30,18 @@ function following(part: number, parts: number, after: string | undefined): Curs
 }
 
 export function indexSource(records: Records, ranges: readonly PlannedRange[]): Source {
-  return async ({ part, ...place }, limit) => {
-    const range = ranges[part];
+  let overflow: ReturnType<typeof readInOrder> | undefined;
+  return async ({ part, after, value }, limit) => {
+    const [range, nextRange] = [ranges[part], ranges[part + 1]];
     if (!range) return { candidates: [] };
-    const { items, next } = await readInOrder(records, range, place, limit);
+    const begun = after === undefined ? overflow : undefined;
+    const reading = begun ?? readInOrder(records, range, { after, value }, limit);
+    if (after === undefined) {
+      // A range of overflow is nearly always empty, so it is read beside the one before, and costs no round trip.
+      overflow = nextRange?.from.startsWith(OVERFLOWED) ? readInOrder(records, nextRange, {}, limit) : undefined;
+      overflow?.catch(() => {});
+    }
+    const { items, next } = await reading;
     return {
       candidates: items.map(({ entry, place }) => ({ key: entry.key, cursor: { part, ...place }, entry })),
       next: following(part, ranges.length, next),

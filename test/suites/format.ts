@@ -66,6 +66,8 @@ export function formatSuite(load: (format?: number) => Promise<{ flags: string[]
     expect(await annotationText(s3, plain("copied-in-place"), "note")).toBe("copied-in-place");
     expect(await annotationText(s3, plain("half-carried"), "note")).toBe("carried ".repeat(10));
 
+    expect((await s3.listObjectsV2({ Bucket: "locked" })).KeyCount).toBe(0);
+    expect((await s3.listObjectsV2({ Bucket: "plain", Prefix: "pets/" })).Contents).toMatchObject([{ Key: cat.Key }]);
     const { Versions, DeleteMarkers } = await s3.listObjectVersions({ Bucket: "locked" });
     const [second, first] = Versions!.map(({ VersionId }) => ({ Bucket: "locked", Key: "k", VersionId }));
     expect(DeleteMarkers).toMatchObject([{ IsLatest: true }]);
@@ -140,5 +142,18 @@ export function formatSuite(load: (format?: number) => Promise<{ flags: string[]
       code: 0,
       stdout: expect.stringContaining("all agree"),
     });
+  });
+
+  it("opens format 3 whole, with its indexes", async () => {
+    const { flags, env } = await load(3);
+    const server = await serve([...flags, "--grace", "36500d"], { env: { ...env, ...KEY_ENV } });
+    const client = new SidenoteClient(s3Client(server.url, { credentials: { ...CREDENTIALS } }));
+    const ofLabel = ["label = 'cat'", "tags = 'small'", "id = 1234567890123456789", "long LIKE 'x%'"];
+    for (const where of [...ofLabel.map((test) => `ml.label:${test}`), "s3.tags:stage = 'raw'"]) {
+      expect(await collected(client.find({ bucket: "plain", where }))).toMatchObject([{ key: "live" }]);
+    }
+    expect(await collected(client.find({ bucket: "plain" }))).toMatchObject([{ key: "live" }]);
+    expect(await collected(client.trash({ bucket: "plain" }))).toMatchObject([{ key: "deleted", count: 1 }]);
+    expect(await sidenote(["check", ...flags], { env })).toMatchObject({ code: 0 });
   });
 }
