@@ -1,5 +1,5 @@
 import type { CheckedBody } from "../http/body.js";
-import { hasCode, S3Error } from "../http/errors.js";
+import { hasCode, lacks, S3Error } from "../http/errors.js";
 import type { Headers, HttpResponse } from "../http/message.js";
 import type { ObjectRef, Query } from "../http/target.js";
 import { type OperationName, ROUTES } from "../routing/routes.js";
@@ -128,6 +128,16 @@ export type Identity = (typeof IDENTITIES)[number];
 
 /** For a call that Sidenote makes for itself, with no client whose headers it could pass on. */
 export const OWN_CALL: PayerAndOwner = { requesterPays: "if-needed" };
+
+/** The same for a call other than `describe`. Some stores refuse the header, so it is sent only after a denial. */
+export async function payingIfNeeded<Result>(call: (terms: PayerAndOwner) => Promise<Result>): Promise<Result> {
+  try {
+    return await call({});
+  } catch (denial) {
+    if (!hasCode(denial, "AccessDenied")) throw denial;
+    return call({ requesterPays: true }).catch((error: unknown) => Promise.reject(lacks(error) ? denial : error));
+  }
+}
 
 export function isGone(error: unknown): boolean {
   return hasCode(error, "NoSuchBucket", "NoSuchKey", "NoSuchVersion");

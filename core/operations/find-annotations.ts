@@ -79,7 +79,7 @@ function pageOf(request: S3Request, core: Core, query: Query, planned: Planned):
   const payerAndOwner = payerAndOwnerOf(request);
   const keyPrefixes = access.keyPrefixes(keyPrefix);
   const ranges = choice.bound ? rangesOf(choice.bound, bucket, keyPrefixes) : [];
-  const presenter = new Presenter(core, query, declared.get(name) ?? [], viewerOf(request, core));
+  const presenter = new Presenter(query, declared.get(name) ?? [], viewerOf(request, core));
   return searchPage({
     source: choice.bound
       ? indexSource(core.records, ranges)

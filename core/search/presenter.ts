@@ -5,14 +5,14 @@ import { compareUtf8 } from "../common/encoding.js";
 import { stringifyExactJson } from "../common/exact-json.js";
 import { invalidArgument } from "../http/errors.js";
 import { isoDate, quoted } from "../http/message.js";
-import { type Annotation, type Fields, isOverflow, MAX_ANNOTATIONS, slotOf } from "../records/model.js";
+import { type Annotation, type Fields, isOverflow, slotOf } from "../records/model.js";
 import type { Value } from "./documents.js";
 import { fromKept, isCertain, keepFields } from "./kept-fields.js";
-import { type ObjectFacts, type Stores, shownDate } from "./object-facts.js";
+import { type ObjectFacts, shownDate } from "./object-facts.js";
 import type { Query } from "./query.js";
 import { isAnnotation, METADATA, OBJECT, TAGS } from "./subjects.js";
 
-/** Of one object's payloads as JSON, and again of its values. The caller gets payloads that do not fit by GetObjectAnnotation. */
+/** As JSON: of one object's payloads, and again of its values. A payload that does not fit can be got by name. */
 const MAX_PAYLOAD_BYTES = 1_500_000;
 const PAYLOADS_AT_ONCE = 8;
 
@@ -27,7 +27,6 @@ export interface Viewer {
 
 export class Presenter {
   constructor(
-    private readonly stores: Stores,
     private readonly query: Query,
     /** The declared fields of the query's name. */
     private readonly declared: readonly string[],
@@ -94,15 +93,13 @@ export class Presenter {
     const { everyAnnotation, names, withPayloads } = this.query.selection;
     const named = [...names].filter(isAnnotation);
     if (!everyAnnotation && named.length === 0) return undefined;
-    const annotations = await facts.annotations();
-    const { set } = annotations;
+    const { set } = await facts.current();
     if (!set) return [];
+    const annotations = facts.factsOfSet(set);
 
     const found = await Promise.all([
       ...named.map(async (name) => (await annotations.record(name)) ?? []),
-      ...(everyAnnotation ? this.viewer.namePrefixes(facts.object.key) : []).map((prefix) =>
-        this.stores.records.listAnnotations(set, { prefix, limit: MAX_ANNOTATIONS }),
-      ),
+      everyAnnotation ? annotations.allRecords(set, this.viewer.namePrefixes(facts.object.key)) : [],
     ]);
     const records = [...new Map(found.flat().map((record) => [record.name, record])).values()];
     records.sort((left, right) => compareUtf8(left.name, right.name));

@@ -5,7 +5,7 @@ const MAX_ITEMS = 32;
 
 /** What comes back with each match. */
 export interface Selection {
-  /** `*`: every annotation that the caller may see. */
+  /** `*`: every annotation that the caller may list. */
   everyAnnotation: boolean;
   /** Annotations, and reserved names. */
   names: Set<string>;

@@ -1,12 +1,14 @@
 import type { Loaded, Payloads } from "../annotations/payloads.js";
 import { inTurn } from "../common/turns.js";
 import type { IndexEntry } from "../records/index-entries.js";
-import type { Annotation, SetAddress } from "../records/model.js";
+import { type Annotation, type AnnotationSet, MAX_ANNOTATIONS, type SetAddress } from "../records/model.js";
 import type { Records } from "../records/ports.js";
 import { type Document, reach, readDocument, type Value } from "./documents.js";
 import { keptValues } from "./kept-fields.js";
 import type { Allowance } from "./large-payloads.js";
 import type { Subject } from "./subjects.js";
+
+const USUAL_RECORD_BYTES = 2000;
 
 /** What both a record and its index entries have. */
 export type Summary = Pick<Annotation, "etag" | "lastModified" | "fields">;
@@ -62,6 +64,17 @@ export class SetFacts {
     const { set } = this;
     if (!set) return Promise.resolve(undefined);
     return remembered(this.knownRecords, name, () => this.stores.records.getAnnotation(set, name));
+  }
+
+  /** In ascending order. A record may hold its payload, so very many count as a large payload does. */
+  async allRecords({ count }: AnnotationSet, prefixes: readonly string[]): Promise<Annotation[]> {
+    const { set } = this;
+    if (!set) return [];
+    await this.allowance.admit(count * USUAL_RECORD_BYTES);
+    const lists = prefixes.map((prefix) =>
+      this.stores.records.listAnnotations(set, { prefix, limit: MAX_ANNOTATIONS }),
+    );
+    return (await Promise.all(lists)).flat();
   }
 
   async payload(name: string): Promise<Loaded | undefined> {

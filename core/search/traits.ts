@@ -5,7 +5,14 @@ import { newId } from "../common/ids.js";
 import { hasCode } from "../http/errors.js";
 import type { ObjectRef } from "../http/target.js";
 import { userMetadata } from "../objects/metadata.js";
-import { CustomerKeyError, isGone, MustAgreeToPay, OWN_CALL, payerAndOwnerHeaders } from "../objects/origin.js";
+import {
+  CustomerKeyError,
+  isGone,
+  MustAgreeToPay,
+  OWN_CALL,
+  payerAndOwnerHeaders,
+  payingIfNeeded,
+} from "../objects/origin.js";
 import { type Fields, OVERFLOW, objectIdOf, type Traits } from "../records/model.js";
 import type { Backends } from "../records/ports.js";
 import type { Indexes } from "./indexes.js";
@@ -90,7 +97,7 @@ export class TraitIndex {
     try {
       const values =
         name === TAGS
-          ? await this.tags.valuesOf({ object, headers: payerAndOwnerHeaders(OWN_CALL) })
+          ? await payingIfNeeded((terms) => this.tags.valuesOf({ object, headers: payerAndOwnerHeaders(terms) }))
           : userMetadata((await this.backends.origin.describe(object, OWN_CALL)).metadata);
       return keepFields(name, fields, values);
     } catch (error) {

@@ -1,7 +1,7 @@
 import type { Core } from "../core.js";
 import type { ObjectRef } from "../http/target.js";
 import { listBucketNames, listObjects } from "../objects/listing.js";
-import { OWN_CALL } from "../objects/origin.js";
+import { payingIfNeeded } from "../objects/origin.js";
 import { type AnnotationSet, objectIdOf } from "../records/model.js";
 import { EVERY_NAME } from "../records/ports.js";
 import { isInShare, type Share, WHOLE } from "../records/shares.js";
@@ -90,7 +90,9 @@ export async function vouchForEmptyBucket(core: Core, bucket: string): Promise<v
     const states = ofTraits(await core.indexes.statesIn(bucket));
     // Another server may not have heard of a new index yet, and write without it.
     if (!ofTraits(await core.indexes.states()).every(isDone)) await core.indexes.outlastLeases();
-    const { items } = await listObjects(core.origin, { bucket, prefix: "", limit: 1 }, OWN_CALL);
+    const { items } = await payingIfNeeded((terms) =>
+      listObjects(core.origin, { bucket, prefix: "", limit: 1 }, terms),
+    );
     if (items.length === 0) await core.indexes.markCompleteIn(bucket, states);
   } catch (error) {
     core.warn("The new bucket's tags and metadata are left to the backfill.", error);
@@ -129,11 +131,8 @@ function bucketPass({ origin, traits, indexes }: Core, bucket: string, states: I
     bucket,
     // A listing cannot be divided, so each worker reads all of it, and visits its own keys.
     async read(after, share) {
-      const { items, hasMore } = await listObjects(
-        origin,
-        { bucket, prefix: "", after, limit: KEYS_PER_PAGE },
-        OWN_CALL,
-      );
+      const range = { bucket, prefix: "", after, limit: KEYS_PER_PAGE };
+      const { items, hasMore } = await payingIfNeeded((terms) => listObjects(origin, range, terms));
       const objects = items.map(({ key }) => ({ bucket, key }));
       return {
         items: objects.filter((object) => isInShare(objectIdOf(object), share)),

@@ -272,10 +272,12 @@ export function indexingSuite(stores: StoreFactory) {
     });
 
     it("has the tags that Sidenote keeps for a store without them, restored ones too", async () => {
-      const rig = await startRig(overS3(stores), { indexes: TRAITS });
+      const rig = await startRig(overS3(stores), { indexes: TRAITS, indexLeaseMs: 100 });
       rig.store.habit = refusingFeatures;
       const object = await newObject(rig.s3, { Tagging: "stage=raw" });
       expect(await findKeys(rig, object.Bucket, RAW)).toEqual([object.Key]);
+      const other = await pageOf(rig, object.Bucket, { where: "s3.tags:stage = 'done'" });
+      expect([other.examined, other.incomplete, (await reindex(rig.core)).failures]).toEqual([0, undefined, 0]);
       await newObject(rig.s3, { ...object });
       expect(await findKeys(rig, object.Bucket, RAW)).toEqual([]);
       await collected(rig.sidenote.restore({ bucket: object.Bucket }));
