@@ -127,11 +127,12 @@ test("workers that are each told their share sweep everything between them", asy
   await nextPeriod();
   const objects = await Promise.all(Array.from({ length: 6 }, () => annotated()));
   for (const object of objects) await annotate(stage.s3, object, "note", "replaced");
-  clockAheadMs += 8 * 24 * 3600_000;
-  const reports = await Promise.all(
-    [0, 1, 2].map((index) => stage.invoke("Maintenance", { share: { index, of: 3 } }, { clockAheadMs })),
-  );
-  expect(reports.reduce((sum, { result }) => sum + result.sweep.marked, 0)).toBe(6);
+  const byAllWorkers = async (count: string) => {
+    clockAheadMs += 8 * 24 * 3600_000;
+    const runs = [0, 1, 2].map((index) => stage.invoke("Maintenance", { share: { index, of: 3 } }, { clockAheadMs }));
+    return (await Promise.all(runs)).reduce((sum, { result }) => sum + result.sweep[count], 0);
+  };
+  expect([await byAllWorkers("marked"), await byAllWorkers("removedPayloads")]).toEqual([6, 6]);
 });
 
 test("a restored table sweeps the payloads that it shares only when the deployment says that it takes over", async () => {
