@@ -6,15 +6,17 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { finished } from "node:stream/promises";
 import { crc32 } from "node:zlib";
-import { answers, freePort, startProgram, stopPrograms } from "../scripts/loopback.mjs";
-import { KEY as STORE_KEY, STORES } from "../scripts/stores/catalogue.mjs";
 import { s3Client } from "../test/support/endpoint.js";
-import { onCleanUp, scratchFolder } from "../test/support/processes.js";
+import { onCleanUp, ROOT, scratchFolder } from "../test/support/processes.js";
 import { annotate, annotationBytes, newBucket } from "../test/support/s3.js";
 import { LARGE_BYTES, pipeTo, relayTo, stubStore } from "./baselines.js";
 import { bucketOn, payloadOf, scattered } from "./buckets.js";
 import { callsOf, inTurns, KEY, serve, signedHeaders } from "./load.js";
 import { heading, row, verdict } from "./report.js";
+
+// Not bundled, since they find their files by their own address.
+const { answers, freePort, startProgram, stopPrograms } = await import(join(ROOT, "scripts/loopback.mjs"));
+const { KEY: STORE_KEY, STORES } = await import(join(ROOT, "scripts/stores/catalogue.mjs"));
 
 const OBJECTS = 1000;
 

@@ -30,7 +30,7 @@ export function needsOf({ name, condition, selection, countsHidden }: Query, dec
   const needs: Need[] = [{ actions: ["sidenote:FindAnnotations"], name }, ...[...subjects, ...wholes].flatMap(needFor)];
   if (selection.everyAnnotation || countsHidden) needs.push({ actions: ["s3:ListObjectAnnotations"] });
   if (selection.everyAnnotation && selection.withPayloads) needs.push({ actions: ["s3:GetObjectAnnotation"] });
-  return [...new Map(needs.map((need) => [JSON.stringify(need), need])).values()];
+  return [...new Map(needs.map((need) => [`${need.actions} ${need.name ?? ""}`, need])).values()];
 }
 
 function needFor(subject: Subject): Need[] {

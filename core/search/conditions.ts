@@ -19,9 +19,10 @@ export type Lookup = (subject: Subject) => Eventually<Value[] | undefined>;
 
 export const has = (name: string): Test => ({ kind: "test", subject: { kind: "has", name }, predicate: NOT_NULL });
 
-export function subjectsOf(condition: Condition): Subject[] {
-  if (condition.kind === "test") return [condition.subject];
-  return condition.kind === "not" ? subjectsOf(condition.part) : condition.parts.flatMap(subjectsOf);
+export function subjectsOf(condition: Condition, subjects: Subject[] = []): Subject[] {
+  if (condition.kind === "test") subjects.push(condition.subject);
+  else for (const part of condition.kind === "not" ? [condition.part] : condition.parts) subjectsOf(part, subjects);
+  return subjects;
 }
 
 const then = <Input, Output>(

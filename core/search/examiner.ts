@@ -59,9 +59,14 @@ export class Examiner<Match> {
 
   async examine(candidate: Candidate, isUnwanted: () => boolean): Promise<Finding<Match>> {
     const allowance = this.largePayloads.allowance(isUnwanted);
-    const sets = new Map<string, SetFacts>();
-    const read: SetReader = (set, indexed) =>
-      remembered(sets, set?.id ?? "", () => new SetFacts(this.stores, allowance, set, indexed));
+    const sets: SetFacts[] = [];
+    const read: SetReader = (set, indexed) => {
+      const known = sets.find((facts) => facts.set?.id === set?.id);
+      if (known) return known;
+      const facts = new SetFacts(this.stores, allowance, set, indexed);
+      sets.push(facts);
+      return facts;
+    };
     const finding: Finding<Match> = { hasAskedOrigin: true };
     try {
       const atHand = await (candidate.entry ? this.byEntry(candidate, candidate.entry) : this.bySets(candidate, read));
@@ -165,7 +170,7 @@ export class Examiner<Match> {
   }
 }
 
-const hasMetUnreadable = (sets: Map<string, SetFacts>): boolean => [...sets.values()].some((set) => set.metUnreadable);
+const hasMetUnreadable = (sets: SetFacts[]): boolean => sets.some((set) => set.metUnreadable);
 
 /** Such a failure counts only once the set is known to be the object's, when the payload is asked for again. */
 function unlessOnlyThisPayload(error: unknown): undefined {

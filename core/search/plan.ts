@@ -31,7 +31,9 @@ export function boundOf(condition: Condition, isUsable: IsUsable, isNegated = fa
   if (condition.kind === "not") return boundOf(condition.part, isUsable, !isNegated);
   // An index knows nothing of the objects that lack a value.
   if (condition.kind === "test") return isNegated ? undefined : boundOfTest(condition, isUsable);
-  const bounds = condition.parts.flatMap((part) => boundOf(part, isUsable, isNegated) ?? []);
+  const bounds = condition.parts
+    .map((part) => boundOf(part, isUsable, isNegated))
+    .filter((bound) => bound !== undefined);
   if ((condition.kind === "and") !== isNegated) return narrowest(bounds);
   if (bounds.length < condition.parts.length) return undefined;
   return { probes: bounds.flatMap(({ probes }) => probes), cost: bounds.reduce((sum, { cost }) => sum + cost, 0) };
@@ -75,15 +77,20 @@ function onlySpan({ probes: [probe, another] }: Bound): (IndexName & { span: Spa
 
 /** Within one value entries sort by key, so there only the wanted key prefixes are read. */
 export function rangesOf({ probes }: Bound, bucket: string, keyPrefixes: readonly string[]): PlannedRange[] {
-  const overflows = probes
-    .filter(({ field }) => field !== PRESENCE)
-    .map((probe): Probe => ({ ...probe, extent: { points: [OVERFLOWED] } }));
-  const ranges = [...probes, ...overflows].flatMap(({ name, field, extent }) => {
-    if ("span" in extent) return keyPrefixes.length > 0 ? [{ bucket, name, field, ...extent.span, isSpan: true }] : [];
-    const starts = extent.points.flatMap((point) => keyPrefixes.map((prefix) => `${point}.${sortableKey(prefix)}`));
-    return starts.map((from) => ({ bucket, name, field, from, to: `${from}~`, isSpan: false }));
-  });
-  return [...new Map(ranges.map((range) => [JSON.stringify(range), range])).values()];
+  const ranges = new Map<string, PlannedRange>();
+  const add = ({ name, field }: IndexName, from: string, to: string, isSpan: boolean): unknown =>
+    ranges.set(`${from} ${to} ${name}:${field}`, { bucket, name, field, from, to, isSpan });
+  const addPoint = (index: IndexName, point: string): void => {
+    for (const from of keyPrefixes.map((prefix) => `${point}.${sortableKey(prefix)}`))
+      add(index, from, `${from}~`, false);
+  };
+  for (const probe of probes) {
+    const { extent } = probe;
+    if ("points" in extent) for (const point of extent.points) addPoint(probe, point);
+    else if (keyPrefixes.length > 0) add(probe, extent.span.from, extent.span.to, true);
+  }
+  for (const probe of probes) if (probe.field !== PRESENCE) addPoint(probe, OVERFLOWED);
+  return [...ranges.values()];
 }
 
 /** As `--index` takes them. */

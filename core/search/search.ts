@@ -107,7 +107,7 @@ class PageUnderWay {
   }
 
   endingAt(next: Cursor | undefined): SearchPage {
-    return { ...this.page, next };
+    return Object.assign(this.page, { next });
   }
 
   private get size(): number {

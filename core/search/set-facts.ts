@@ -29,8 +29,8 @@ export class SetFacts {
   /** Whether a field was asked of a payload that is not JSON. */
   metUnreadable = false;
 
-  private readonly knownRecords = new Map<string, Promise<Annotation | undefined>>();
-  private readonly knownPayloads = new Map<string, Promise<Loaded | undefined>>();
+  private knownRecords?: Map<string, Promise<Annotation | undefined>>;
+  private knownPayloads?: Map<string, Promise<Loaded | undefined>>;
   /** Only the last is kept, since it is far larger than its payload. */
   private parsed?: { name: string; document: Document };
 
@@ -63,6 +63,7 @@ export class SetFacts {
   record(name: string): Promise<Annotation | undefined> {
     const { set } = this;
     if (!set) return Promise.resolve(undefined);
+    this.knownRecords ??= new Map();
     return remembered(this.knownRecords, name, () => this.stores.records.getAnnotation(set, name));
   }
 
@@ -85,6 +86,7 @@ export class SetFacts {
   async payloadOf(record: Annotation): Promise<Loaded | undefined> {
     const { set } = this;
     await this.allowance.admit(record.size);
+    this.knownPayloads ??= new Map();
     return set && remembered(this.knownPayloads, record.name, () => this.stores.payloads.load(set, record));
   }
 

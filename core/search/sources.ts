@@ -43,7 +43,11 @@ export function indexSource(records: Records, ranges: readonly PlannedRange[]): 
     }
     const { items, next } = await reading;
     return {
-      candidates: items.map(({ entry, place }) => ({ key: entry.key, cursor: { part, ...place }, entry })),
+      candidates: items.map(({ entry, place }) => ({
+        key: entry.key,
+        cursor: { part, after: place.after, value: place.value },
+        entry,
+      })),
       next: following(part, ranges.length, next),
     };
   };
