@@ -120,8 +120,8 @@ export async function handlerCosts() {
   const events = [await putEvent(1024 * 1024), await putEvent(1024)];
   heading("The handler, milliseconds", "", "Sidenote", "Baseline", "Times", "Target");
   for (const [label, script, baseline, rounds, atMost, args] of [
-    ["Import", TIME_IMPORT, LIBRARIES_ALONE, 21, 1.3, []],
-    ["The same, if the baseline also constructs its clients", TIME_IMPORT, CLIENTS_MADE, 21, 1.3, []],
+    ["Import", TIME_IMPORT, LIBRARIES_ALONE, 21, 1.2, []],
+    ["The same, if the baseline also constructs its clients", TIME_IMPORT, CLIENTS_MADE, 21, 1.2, []],
     ["CPU for a 1 MiB Put, after 50 requests", TIME_CPU, BYTES_ALONE, 3, 1.5, [...events, "0"]],
     ["The same, after 2,000 more", TIME_CPU, BYTES_ALONE, 3, 1.5, [...events, "2000"]],
   ] as const) {
