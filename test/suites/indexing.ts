@@ -1,4 +1,5 @@
 // Declarations, backfills, and the index of tags and metadata.
+import { setTimeout } from "node:timers/promises";
 import { describe, expect, it } from "vitest";
 import { S3Error } from "../../core/http/errors.js";
 import { check } from "../../core/upkeep/check.js";
@@ -249,6 +250,8 @@ export function indexingSuite(stores: StoreFactory) {
       const object = await newObject(rig.s3);
       const tag = (Value: string) =>
         rig.s3.putObjectTagging({ ...object, Tagging: { TagSet: [{ Key: "stage", Value }] } });
+      // A slow commit, so that they all meet.
+      rig.gate.decide = async (call) => void (/^(swapTraits|TransactWriteItems)$/.test(call) && (await setTimeout(50)));
       await Promise.all(Array.from({ length: 30 }, (_, n) => tag(`v${n}`)));
       const [{ Value }] = (await rig.s3.getObjectTagging(object)).TagSet as any;
       expect(await findKeys(rig, object.Bucket, { where: `s3.tags:stage = '${Value}'` })).toEqual([object.Key]);
