@@ -16,15 +16,6 @@ const TYPES: Record<string, JsonType> = {
 
 export const typeOfJson = (json: string): JsonType => TYPES[json.charAt(0)] ?? "number";
 
-export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 export const objectOf = (fields: readonly Field[]): string =>
   `{${fields.map(([name, json]) => `${JSON.stringify(name)}:${json}`).join(",")}}`;
 

@@ -8,15 +8,6 @@ const MAX_INDENT = 32;
 /** An annotation may be any text. Only what begins as an object or a list is taken to be meant as JSON. */
 export const looksLikeJson = (text: string): boolean => /^\s*[{[]/.test(text);
 
-export function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
-
 /** Changes the white space between the tokens of valid JSON, and nothing else. */
 export function indentJson(text: string): string {
   let depth = 0;

@@ -14,6 +14,15 @@ export function exactNumber(text: string): number | bigint {
   return !Number.isSafeInteger(rounded) && /^[-+]?\d{1,300}$/.test(text) ? BigInt(text) : rounded;
 }
 
+export function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 export function parseExactJson(text: string): unknown {
   const rounded = JSON.parse(text);
   if (!MAY_HAVE_LONG_INTEGER.test(text)) return rounded;

@@ -51,7 +51,7 @@ export function withDropped(states: readonly IndexState[], drops: (state: IndexS
 }
 
 /** Every server makes this setting before it first writes, so a store without it has no annotation to backfill. */
-export function withAdded(stored: readonly StoredState[] | undefined, added: Declared): IndexState[] {
+function withAdded(stored: readonly StoredState[] | undefined, added: Declared): IndexState[] {
   let states = statesFrom(stored);
   for (const [name, fields] of added) {
     for (const field of isTrait(name) ? fields : [PRESENCE, ...fields]) {

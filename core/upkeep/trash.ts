@@ -39,7 +39,7 @@ async function recordsWithin(
   return (await records.listAnnotations(set, EVERY_NAME)).filter(({ name }) => isWithin(prefixes, name));
 }
 
-export async function countNames(core: Core, set: AnnotationSet, prefixes: readonly string[]): Promise<number> {
+async function countNames(core: Core, set: AnnotationSet, prefixes: readonly string[]): Promise<number> {
   return (await recordsWithin(core, set, prefixes))?.length ?? set.count;
 }
 

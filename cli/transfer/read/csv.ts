@@ -1,7 +1,8 @@
+import { isJson } from "../../../core/common/exact-json.js";
 import { Failure } from "../../failure.js";
 import { counted, tell } from "../../terminal.js";
 import { booleanIn, JSON_SUFFIX, numberIn, unguarded } from "../cells.js";
-import { type Field, isJson } from "../json-text.js";
+import type { Field } from "../json-text.js";
 import { ColumnSurvey, type ColumnType, columnTypes } from "./column-types.js";
 import type { Header } from "./csv-header.js";
 import { type CsvRecord, readRecords } from "./csv-records.js";
