@@ -26,7 +26,17 @@ export interface HttpResponse {
 export type HttpHandler = (request: HttpRequest) => Promise<HttpResponse>;
 
 export const httpDate = (epochMs: number): string => new Date(epochMs).toUTCString();
-export const isoDate = (epochMs: number): string => new Date(epochMs).toISOString();
+
+const padded = (part: number, digits = 2): string => `${part}`.padStart(digits, "0");
+
+/** As `toISOString`, in a fraction of its time, since a page has a date for each of its items. */
+export function isoDate(epochMs: number): string {
+  const date = new Date(epochMs);
+  const year = date.getUTCFullYear();
+  if (!(year >= 1000 && year <= 9999)) return date.toISOString();
+  const time = `${padded(date.getUTCHours())}:${padded(date.getUTCMinutes())}:${padded(date.getUTCSeconds())}`;
+  return `${year}-${padded(date.getUTCMonth() + 1)}-${padded(date.getUTCDate())}T${time}.${padded(date.getUTCMilliseconds(), 3)}Z`;
+}
 
 export const quoted = (etag: string): string => `"${etag}"`;
 export const unquoted = (etag: string): string => etag.trim().replace(/^"(.*)"$/s, "$1");

@@ -15,9 +15,16 @@ const COMMA = /,/y;
 const OPERATOR = /(?:<=|>=|!=|<>|[=<>])(?![=<>])/y;
 const HAS = token(String.raw`has\s*\(`);
 const TEXT = token(String.raw`text\s*\(`);
-const NOT = token(String.raw`not(?!${WORD_CHARACTER}|[.:]|\s*[=<>!])`);
+const NOT = keyword("not");
+const NOT_BEFORE_TERM = token(String.raw`not(?!${WORD_CHARACTER}|[.:]|\s*[=<>!])`);
 const AND = keyword("and");
 const OR = keyword("or");
+const IS = keyword("is");
+const NULL = keyword("null");
+const IN = keyword("in");
+const BETWEEN = keyword("between");
+const LIKE = keyword("i?like");
+const ESCAPE = keyword("escape");
 
 const MENDS: [RegExp, string][] = [
   [/==/y, "Write =."],
@@ -66,19 +73,19 @@ class Parser {
   private term(depth: number): Condition {
     const { reader } = this;
     if (depth > MAX_DEPTH) reader.refuse(`parentheses and NOT nest at most ${MAX_DEPTH} deep`, reader.place);
-    if (reader.take(NOT)) return { kind: "not", part: this.term(depth + 1) };
+    if (reader.take(NOT_BEFORE_TERM)) return { kind: "not", part: this.term(depth + 1) };
     if (reader.take(OPEN)) return this.closed(this.either(depth + 1), "AND, OR or )");
     if (reader.take(HAS)) return this.closed(has(reader.name()), ")");
     const subject = this.subject();
 
-    if (reader.take(keyword("is"))) {
-      const isNot = reader.take(keyword("not"));
-      if (!reader.take(keyword("null"))) reader.expected("NULL or NOT NULL", "To compare, write = or !=.");
+    if (reader.take(IS)) {
+      const isNot = reader.take(NOT);
+      if (!reader.take(NULL)) reader.expected("NULL or NOT NULL", "To compare, write = or !=.");
       return negated({ kind: "test", subject, predicate: NOT_NULL }, !isNot);
     }
     const operator = reader.take(OPERATOR)?.replace("<>", "!=") as Operator | undefined;
     if (operator) return { kind: "test", subject, predicate: comparison(operator, reader.literal()) };
-    const isNot = reader.take(keyword("not"));
+    const isNot = reader.take(NOT);
     return negated({ kind: "test", subject, predicate: this.worded(Boolean(isNot)) }, isNot);
   }
 
@@ -102,18 +109,18 @@ class Parser {
 
   private worded(isAfterNot: boolean): Predicate {
     const { reader } = this;
-    if (reader.take(keyword("in"))) {
+    if (reader.take(IN)) {
       if (!reader.take(OPEN)) reader.expected("(", "Write IN ('cat', 'dog').");
       const literals = [reader.literal()];
       while (reader.take(COMMA)) literals.push(reader.literal());
       return this.closed(oneOf(literals), "a comma or )");
     }
-    if (reader.take(keyword("between"))) {
+    if (reader.take(BETWEEN)) {
       const low = reader.literal();
       if (!reader.take(AND)) reader.expected("AND");
       return between(low, reader.literal());
     }
-    const word = reader.take(keyword("i?like"));
+    const word = reader.take(LIKE);
     if (word) return this.pattern(word.length > "like".length);
     return this.expected(isAfterNot ? "IN, BETWEEN, LIKE or ILIKE" : "one of = != < <= > >= IN BETWEEN LIKE ILIKE IS");
   }
@@ -125,7 +132,7 @@ class Parser {
     if ([...pattern].length > MAX_PATTERN_LENGTH) {
       reader.refuse(`a pattern has at most ${MAX_PATTERN_LENGTH} characters`, place);
     }
-    const escapeCharacter = reader.take(keyword("escape")) && (reader.quotedText() ?? "");
+    const escapeCharacter = reader.take(ESCAPE) && (reader.quotedText() ?? "");
     if (escapeCharacter !== undefined && [...escapeCharacter].length !== 1) {
       reader.refuse("this pattern's ESCAPE must be one character in single quotes", place);
     }

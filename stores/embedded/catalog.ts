@@ -120,10 +120,7 @@ export class Catalog {
   }
 
   findBucket(name: string): Bucket | undefined {
-    return this.db.shared(name, () => {
-      const row = this.db.get<JsonRow>("SELECT json FROM buckets WHERE name = ?", name);
-      return row && JSON.parse(row.json);
-    });
+    return this.db.shared(name, () => this.db.getJson<Bucket>("SELECT json FROM buckets WHERE name = ?", name));
   }
 
   bucket(name: string): Bucket {
@@ -138,11 +135,9 @@ export class Catalog {
 
   /** The named version, or else the latest. */
   findVersion({ bucket, key, versionId }: ObjectRef): Version | undefined {
-    const row =
-      versionId === undefined
-        ? this.db.get<JsonRow>(SELECT_LATEST, bucket, Buffer.from(key))
-        : this.db.get<JsonRow>(SELECT_VERSION, bucket, Buffer.from(key), versionId);
-    return row && JSON.parse(row.json);
+    return versionId === undefined
+      ? this.db.getJson<Version>(SELECT_LATEST, bucket, Buffer.from(key))
+      : this.db.getJson<Version>(SELECT_VERSION, bucket, Buffer.from(key), versionId);
   }
 
   /** Throws S3's answer unless there is an object. Some calls give 405 even for a current delete marker. */

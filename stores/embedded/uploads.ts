@@ -29,9 +29,8 @@ export interface Part {
 export function findUpload({ db }: Catalog, { object, query, headers, method }: OriginRequest): MultipartUpload {
   const id = query.get("uploadId") ?? "";
   const sql = "SELECT json FROM uploads WHERE id = ? AND bucket = ? AND key = ?";
-  const row = db.get<JsonRow>(sql, id, object.bucket, Buffer.from(object.key));
-  if (!row) throw new S3Error("NoSuchUpload", { fields: { UploadId: id } });
-  const upload: MultipartUpload = JSON.parse(row.json);
+  const upload = db.getJson<MultipartUpload>(sql, id, object.bucket, Buffer.from(object.key));
+  if (!upload) throw new S3Error("NoSuchUpload", { fields: { UploadId: id } });
   const bringsKey = Object.keys(headers).some((name) => name.startsWith("x-amz-server-side-encryption-customer-"));
   if (bringsKey || method === "PUT") requireCustomerKey(upload.settings, headers, { ifWrong: "InvalidRequest" });
   return upload;

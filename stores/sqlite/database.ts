@@ -66,10 +66,17 @@ export class Database {
     return (statement.all(values) as unknown[][]).map((found) => named<Row>(columns, found));
   }
 
+  /** The first column of the first row, parsed. */
+  getJson<Value>(sql: string, ...values: SqlValue[]): Value | undefined {
+    const found = this.prepared(sql).statement.get(values) as [string] | undefined;
+    return found && JSON.parse(found[0]);
+  }
+
   /** The `json` column of each row, parsed, in no promised order. The driver gives one text far faster than many rows. */
   allJson<Value>(sql: string, ...values: SqlValue[]): Value[] {
-    const joined = this.get<{ json: string | null }>(`SELECT group_concat(json) AS json FROM (${sql})`, ...values);
-    return JSON.parse(`[${joined?.json ?? ""}]`);
+    return (
+      this.getJson<Value[]>(`SELECT '[' || coalesce(group_concat(json), '') || ']' FROM (${sql})`, ...values) ?? []
+    );
   }
 
   /**

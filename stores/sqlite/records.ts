@@ -122,8 +122,7 @@ export class SqliteRecords implements Records {
   }
 
   async getEntry({ bucket, name, field, entry }: EntryInIndex): Promise<IndexEntry | undefined> {
-    const row = this.db.get<JsonRow>(`SELECT json ${OF_ENTRY}`, bucket, name, field, entry.position);
-    return row && parsed<IndexEntry>(row);
+    return this.db.getJson<IndexEntry>(`SELECT json ${OF_ENTRY}`, bucket, name, field, entry.position);
   }
 
   async removeEntry({ bucket, name, field, entry }: EntryInIndex): Promise<void> {
@@ -165,7 +164,8 @@ export class SqliteRecords implements Records {
   }
 
   getSetting(name: string): Promise<string | undefined> {
-    return this.db.read(() => this.db.get<JsonRow>("SELECT json FROM notes WHERE name = ?", name)?.json);
+    const lookUp = (): string | undefined => this.db.get<JsonRow>("SELECT json FROM notes WHERE name = ?", name)?.json;
+    return this.db.read(() => this.db.shared(name, lookUp));
   }
 
   async swapSetting(name: string, expected: string | undefined, text: string): Promise<boolean> {
@@ -238,8 +238,8 @@ export class SqliteRecords implements Records {
   }
 
   private readSet(slot: Slot): AnnotationSet | undefined {
-    const row = this.db.get<JsonRow>(SELECT_SET, slot.objectId, slotName(slot));
-    return row && toSet(row);
+    const counted = this.db.getJson<CountedSet>(SELECT_SET, slot.objectId, slotName(slot));
+    return counted && withCount(counted);
   }
 
   private readAnnotation({ objectId, id }: SetAddress, name: string): Annotation | undefined {
@@ -248,8 +248,7 @@ export class SqliteRecords implements Records {
   }
 
   private readTraits(objectId: string): Traits | undefined {
-    const row = this.db.get<JsonRow>("SELECT json FROM traits WHERE object_id = ?", objectId);
-    return row && parsed<Traits>(row);
+    return this.db.getJson<Traits>("SELECT json FROM traits WHERE object_id = ?", objectId);
   }
 
   private apply(set: AnnotationSet, write: Write): void {
