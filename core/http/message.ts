@@ -27,7 +27,7 @@ export type HttpHandler = (request: HttpRequest) => Promise<HttpResponse>;
 
 export const httpDate = (epochMs: number): string => new Date(epochMs).toUTCString();
 
-const padded = (part: number, digits = 2): string => `${part}`.padStart(digits, "0");
+const padded = (part: number): string => (part < 10 ? `0${part}` : `${part}`);
 
 /** As `toISOString`, in a fraction of its time, since a page has a date for each of its items. */
 export function isoDate(epochMs: number): string {
@@ -35,7 +35,7 @@ export function isoDate(epochMs: number): string {
   const year = date.getUTCFullYear();
   if (!(year >= 1000 && year <= 9999)) return date.toISOString();
   const time = `${padded(date.getUTCHours())}:${padded(date.getUTCMinutes())}:${padded(date.getUTCSeconds())}`;
-  return `${year}-${padded(date.getUTCMonth() + 1)}-${padded(date.getUTCDate())}T${time}.${padded(date.getUTCMilliseconds(), 3)}Z`;
+  return `${year}-${padded(date.getUTCMonth() + 1)}-${padded(date.getUTCDate())}T${time}.${`${1000 + date.getUTCMilliseconds()}`.slice(1)}Z`;
 }
 
 export const quoted = (etag: string): string => `"${etag}"`;

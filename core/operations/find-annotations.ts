@@ -3,7 +3,7 @@ import type { HttpResponse } from "../http/message.js";
 import { payerAndOwnerOf } from "../objects/forwarding.js";
 import type { S3Request } from "../routing/request.js";
 import { Access, needsOf, TO_SCAN } from "../search/access.js";
-import { type Choice, chooseIndexes, markOfIndex, needsScan } from "../search/choice.js";
+import { type Choice, chooseIndexes, fingerprintOf, needsScan } from "../search/choice.js";
 import { Examiner } from "../search/examiner.js";
 import { type Declared, declaredIn, isLive } from "../search/index-states.js";
 import { rangesOf, spellIndexes } from "../search/plan.js";
@@ -54,7 +54,7 @@ export const findAnnotations: Operation = async (request, core) => {
 
   const page = await pageOf(request, core, query, { choice, access, declared, start: resumed?.cursor });
   if (page.matches.length === 0) await requireBucket(request, core);
-  const next = page.next && JSON.stringify({ cursor: page.next, indexes: choice.used.map(markOfIndex) });
+  const next = page.next && JSON.stringify({ cursor: page.next, indexes: choice.used.map(fingerprintOf) });
   return answer(query, choice, page, next && sealPosition(tokenKey, scope(), next, page.next?.after?.length ?? 0));
 };
 

@@ -2,7 +2,6 @@
 import { commonPrefixes } from "../annotations/rules.js";
 import type { Action } from "../auth/actions.js";
 import type { Permissions } from "../auth/permissions.js";
-import { subjectsOf } from "./conditions.js";
 import type { Declared } from "./index-states.js";
 import type { Query } from "./query.js";
 import { isAnnotation, METADATA, type Subject, TAGS } from "./subjects.js";
@@ -15,7 +14,7 @@ export interface Need {
 
 export const TO_SCAN: Need = { actions: ["s3:ListBucket"] };
 
-export function needsOf({ name, condition, selection, countsHidden }: Query, declared: Declared): Need[] {
+export function needsOf({ name, subjects: asked, selection, countsHidden }: Query, declared: Declared): Need[] {
   // What is declared of the query's own name comes with every match, so finding is all that it needs.
   const ownFields = name === undefined ? undefined : declared.get(name);
   const isOwn = (subject: Subject): boolean =>
@@ -25,13 +24,16 @@ export function needsOf({ name, condition, selection, countsHidden }: Query, dec
   const wholes = [...selection.names].map(
     (each): Subject => ({ kind: selection.withPayloads ? "text" : "has", name: each }),
   );
-  const subjects = [...subjectsOf(condition), ...selection.fields.values()].filter((subject) => !isOwn(subject));
+  const subjects = asked.filter((subject) => !isOwn(subject));
 
   const needs: Need[] = [{ actions: ["sidenote:FindAnnotations"], name }, ...[...subjects, ...wholes].flatMap(needFor)];
   if (selection.everyAnnotation || countsHidden) needs.push({ actions: ["s3:ListObjectAnnotations"] });
   if (selection.everyAnnotation && selection.withPayloads) needs.push({ actions: ["s3:GetObjectAnnotation"] });
-  return [...new Map(needs.map((need) => [`${need.actions} ${need.name ?? ""}`, need])).values()];
+  return needs.filter((need, at) => needs.findIndex((other) => isSame(need, other)) === at);
 }
+
+const isSame = (left: Need, right: Need): boolean =>
+  left === right || (left.name === right.name && left.actions.join() === right.actions.join());
 
 function needFor(subject: Subject): Need[] {
   const { kind, name } = subject;

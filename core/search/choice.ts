@@ -17,21 +17,21 @@ export interface Choice {
 const isSame = (left: IndexName, right: IndexName): boolean => left.name === right.name && left.field === right.field;
 
 /** A token holds these, so that all of its pages have one plan. */
-export const markOfIndex = ({ epoch, name, field }: IndexState): string => digestOf(epoch + name + field).slice(0, 8);
+export const fingerprintOf = ({ epoch, name, field }: IndexState): string => digestOf(epoch + name + field).slice(0, 8);
 
 /**
  * A caller who allows a scan gets an exact answer. Any other gets the best that the indexes have: first those that
  * answer, then those that are still being built.
  */
-export function chooseIndexes(query: Query, states: IndexState[], canScan: boolean, marks?: string[]): Choice {
+export function chooseIndexes(query: Query, states: IndexState[], canScan: boolean, resumed?: string[]): Choice {
   const boundWith = (usable: IndexState[]): Bound | undefined =>
     boundOf(query.condition, (index) => usable.some((state) => isSame(state, index)));
   const at = (...stages: IndexState["stage"][]): IndexState[] => states.filter(({ stage }) => stages.includes(stage));
 
   let bound: Bound | undefined;
-  if (marks) {
-    const same = states.filter((state) => marks.includes(markOfIndex(state)));
-    if (same.length < marks.length) {
+  if (resumed) {
+    const same = states.filter((state) => resumed.includes(fingerprintOf(state)));
+    if (same.length < resumed.length) {
       throw invalidArgument("continuation-token", undefined, "An index of this query has been dropped. Start again.");
     }
     bound = boundWith(same);

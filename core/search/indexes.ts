@@ -43,6 +43,8 @@ const bucketSetting = (bucket: string): string => `traits:${digestOf(bucket)}`;
 export class Indexes implements Indexing {
   private readonly own: Declared;
   private readonly leaseMs: number;
+  /** Every find reads the setting, and it seldom changes. */
+  private parsed = { text: "", states: [] as readonly IndexState[] };
   private reading?: { began: number; declared: Promise<Declared> };
 
   /** Declares this process's indexes, once. It runs before the process first writes or finds. */
@@ -83,13 +85,15 @@ export class Indexes implements Indexing {
   }
 
   /** As they are now, the dropped ones too. */
-  async states(): Promise<IndexState[]> {
+  async states(): Promise<readonly IndexState[]> {
     await this.register();
-    return statesFrom(await readSetting<StoredState[]>(this.records, SETTING));
+    const text = (await this.records.getSetting(SETTING)) ?? "[]";
+    if (text !== this.parsed.text) this.parsed = { text, states: statesFrom(JSON.parse(text)) };
+    return this.parsed.states;
   }
 
   /** The live ones. Objects exist before Sidenote hears of their bucket, so traits are complete a bucket at a time. */
-  async statesIn(bucket: string, known?: IndexState[]): Promise<IndexState[]> {
+  async statesIn(bucket: string, known?: readonly IndexState[]): Promise<IndexState[]> {
     const states = (known ?? (await this.states())).filter(isLive);
     if (!states.some(({ name }) => isTrait(name))) return states;
     const backfilled = (await readSetting<string[]>(this.records, bucketSetting(bucket))) ?? [];

@@ -4,7 +4,7 @@ import { integerParameter, type Query as Parameters } from "../http/target.js";
 import { type Condition, has, subjectsOf } from "./conditions.js";
 import type { Declared } from "./index-states.js";
 import { parseSelect, type Selection } from "./select.js";
-import { isAnnotation, isTrait } from "./subjects.js";
+import { isAnnotation, isTrait, type Subject } from "./subjects.js";
 import { parseWhere } from "./where.js";
 
 const DEFAULT_RESULTS = 100;
@@ -17,6 +17,8 @@ export interface Query {
   /** With `has(name)` in it. */
   condition: Condition;
   selection: Selection;
+  /** Those of the condition, and the selected fields. */
+  subjects: Subject[];
   /** It has neither a name nor a `where`, so every object matches. */
   isListing: boolean;
   needsAnnotations: boolean;
@@ -36,7 +38,8 @@ export function parseQuery(parameters: Parameters, declared: Declared): Query {
   const condition: Condition = { kind: "and", parts };
   const selection = parseSelect(parameters.get("select"), flag(parameters, "payloads") ?? true);
 
-  const named = [...subjectsOf(condition), ...selection.fields.values()].map((subject) => subject.name);
+  const subjects = [...subjectsOf(condition), ...selection.fields.values()];
+  const named = subjects.map((subject) => subject.name);
   const annotationNames = new Set([...named, ...selection.names].filter(isAnnotation));
   if (annotationNames.size > MAX_ANNOTATION_NAMES) {
     throw invalidArgument("where", undefined, `A query names at most ${MAX_ANNOTATION_NAMES} annotations.`);
@@ -50,6 +53,7 @@ export function parseQuery(parameters: Parameters, declared: Declared): Query {
     name,
     condition,
     selection,
+    subjects,
     isListing: parts.length === 0,
     needsAnnotations: annotationNames.size > 0 || selection.everyAnnotation || countsHidden,
     asksOfTraits: named.some(isTrait),

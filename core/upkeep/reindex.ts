@@ -40,7 +40,7 @@ interface Pass extends Walk<unknown> {
 type Tally = (objects: number, updated: number) => void;
 
 const isDone = ({ stage }: IndexState): boolean => stage === "complete";
-const ofTraits = (states: IndexState[]): IndexState[] => states.filter(({ name }) => isTrait(name));
+const ofTraits = (states: readonly IndexState[]): IndexState[] => states.filter(({ name }) => isTrait(name));
 /** Progress is resumed only for the very same indexes. */
 const purposeOf = (states: IndexState[]): string => states.map(({ epoch }) => epoch).join();
 

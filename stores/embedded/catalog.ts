@@ -102,7 +102,7 @@ export interface Version {
 export type ObjectVersion = Version & { object: StoredObject };
 
 export type JsonRow = { json: string };
-const OF_KEY = "FROM versions WHERE bucket = ? AND key = ?";
+const OF_KEY = "FROM versions WHERE bucket = ? AND key = CAST(? AS BLOB)";
 const SELECT_LATEST = `SELECT json ${OF_KEY} ORDER BY rank DESC LIMIT 1`;
 const SELECT_VERSION = `SELECT json ${OF_KEY} AND version_id = ?`;
 
@@ -135,9 +135,11 @@ export class Catalog {
 
   /** The named version, or else the latest. */
   findVersion({ bucket, key, versionId }: ObjectRef): Version | undefined {
+    // The driver binds a string faster than a Buffer, but ends it at U+0000.
+    const bound = key.includes("\0") ? Buffer.from(key) : key;
     return versionId === undefined
-      ? this.db.getJson<Version>(SELECT_LATEST, bucket, Buffer.from(key))
-      : this.db.getJson<Version>(SELECT_VERSION, bucket, Buffer.from(key), versionId);
+      ? this.db.getJson<Version>(SELECT_LATEST, bucket, bound)
+      : this.db.getJson<Version>(SELECT_VERSION, bucket, bound, versionId);
   }
 
   /** Throws S3's answer unless there is an object. Some calls give 405 even for a current delete marker. */
