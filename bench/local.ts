@@ -1,8 +1,10 @@
 import { readFileSync } from "node:fs";
 import { localStackUrl } from "../test/support/emulators.js";
+import { SIDENOTE, scratchFolder, startListening } from "../test/support/processes.js";
 import { bareServer } from "./baselines.js";
 import { bucketOn } from "./buckets.js";
-import { inTurns, serve } from "./load.js";
+import { inTurns, KEY_ENV, serve } from "./load.js";
+import { releasedCommand } from "./released.js";
 import { heading, row, verdict } from "./report.js";
 
 const ROUNDS = 25;
@@ -69,4 +71,21 @@ export async function growth() {
       (Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${server.child.pid}/status`, "utf8"))![1]) * 1024) / 1e6,
   );
   row("Peak memory, MB", small, large, "", verdict(large, { atMost: 250 }));
+}
+
+export async function findAsReleased() {
+  const buckets = await Promise.all(
+    [SIDENOTE, releasedCommand()].map(async (command) => {
+      const args = [command, "serve", "--port", "0", "--data", scratchFolder(), "--index", "facts:group"];
+      const bucket = bucketOn((await startListening(process.execPath, args, { env: KEY_ENV })).url, 100_000);
+      await bucket.fill();
+      return bucket;
+    }),
+  );
+  heading("Ten matches among 100,000 objects, finds a second", "", "Sidenote", "The first release", "Times", "Target");
+  const [ours = 0, first = 0] = await inTurns(
+    3 * ROUNDS,
+    buckets.map((bucket) => bucket.finds()),
+  );
+  row("By an indexed field", ours, first, ours / first, verdict(ours / first, { atLeast: 1 }));
 }

@@ -6,7 +6,7 @@ import { callsAndCost } from "./calls.js";
 import { finding } from "./find.js";
 import { beforeSeaweed, beforeStub, largeObjects } from "./front.js";
 import { handlerCosts } from "./handler.js";
-import { growth, throughput } from "./local.js";
+import { findAsReleased, growth, throughput } from "./local.js";
 import { transfer } from "./transfer.js";
 import { billion, scaling } from "./upkeep.js";
 
@@ -18,6 +18,7 @@ const PARTS: Record<string, () => Promise<void>> = {
   growth,
   scaling,
   find: finding,
+  indexed: findAsReleased,
   transfer,
   calls: callsAndCost,
   bill,

@@ -6,6 +6,7 @@ import type { ObjectRef } from "../../core/http/target.js";
 import { type Encryption, NULL_VERSION, type Retention } from "../../core/objects/origin.js";
 import type { Tag } from "../../core/objects/tags.js";
 import type { Database } from "../sqlite/database.js";
+import { LookUps } from "../sqlite/look-ups.js";
 
 /** Entry n takes `objects.db` from format n to n + 1. A released entry never changes. Keys are BLOBs: any text is one. */
 export const OBJECT_MIGRATIONS = [
@@ -102,7 +103,7 @@ export interface Version {
 export type ObjectVersion = Version & { object: StoredObject };
 
 export type JsonRow = { json: string };
-const OF_KEY = "FROM versions WHERE bucket = ? AND key = CAST(? AS BLOB)";
+const OF_KEY = "FROM versions WHERE bucket = ? AND key = ?";
 const SELECT_LATEST = `SELECT json ${OF_KEY} ORDER BY rank DESC LIMIT 1`;
 const SELECT_VERSION = `SELECT json ${OF_KEY} AND version_id = ?`;
 
@@ -111,9 +112,30 @@ export function rankIn(versionId: string): number | undefined {
   return /^[0-9a-f]{32}$/.test(versionId) ? Number.parseInt(versionId.slice(0, RANK_DIGITS), 16) : undefined;
 }
 
+type MarkerAnswer = "NoSuchKey" | "MethodNotAllowed";
+
+/** Throws S3's answer unless there is an object. Some calls give 405 even for a current delete marker. */
+export function requireObject(
+  version: Version | undefined,
+  ref: ObjectRef,
+  currentMarker: MarkerAnswer = "NoSuchKey",
+): ObjectVersion {
+  if (version?.object) return version as ObjectVersion;
+  const fields = { Key: ref.key, VersionId: ref.versionId };
+  if (!version) throw new S3Error(ref.versionId === undefined ? "NoSuchKey" : "NoSuchVersion", { fields });
+  const headers = { "x-amz-delete-marker": "true", "x-amz-version-id": version.versionId };
+  throw new S3Error(ref.versionId === undefined ? currentMarker : "MethodNotAllowed", { fields, headers });
+}
+
 /** The rows of buckets and versions. Methods that change them are for use inside `db.write`. */
 export class Catalog {
-  constructor(readonly db: Database) {}
+  private readonly latest: LookUps<Version>;
+
+  constructor(readonly db: Database) {
+    const sql =
+      "SELECT json FROM versions WHERE bucket = column1 AND key = CAST(column2 AS BLOB) ORDER BY rank DESC LIMIT 1";
+    this.latest = new LookUps(db, sql);
+  }
 
   buckets(): Bucket[] {
     return this.db.all<JsonRow>("SELECT json FROM buckets ORDER BY name").map(({ json }) => JSON.parse(json));
@@ -135,21 +157,20 @@ export class Catalog {
 
   /** The named version, or else the latest. */
   findVersion({ bucket, key, versionId }: ObjectRef): Version | undefined {
-    // The driver binds a string faster than a Buffer, but ends it at U+0000.
-    const bound = key.includes("\0") ? Buffer.from(key) : key;
     return versionId === undefined
-      ? this.db.getJson<Version>(SELECT_LATEST, bucket, bound)
-      : this.db.getJson<Version>(SELECT_VERSION, bucket, bound, versionId);
+      ? this.db.getJson<Version>(SELECT_LATEST, bucket, Buffer.from(key))
+      : this.db.getJson<Version>(SELECT_VERSION, bucket, Buffer.from(key), versionId);
   }
 
-  /** Throws S3's answer unless there is an object. Some calls give 405 even for a current delete marker. */
-  object(ref: ObjectRef, currentMarker: "NoSuchKey" | "MethodNotAllowed" = "NoSuchKey"): ObjectVersion {
-    const version = this.findVersion(ref);
-    if (version?.object) return version as ObjectVersion;
-    const fields = { Key: ref.key, VersionId: ref.versionId };
-    if (!version) throw new S3Error(ref.versionId === undefined ? "NoSuchKey" : "NoSuchVersion", { fields });
-    const headers = { "x-amz-delete-marker": "true", "x-amz-version-id": version.versionId };
-    throw new S3Error(ref.versionId === undefined ? currentMarker : "MethodNotAllowed", { fields, headers });
+  /** As `db.read`, with what `findVersion` would give. Many at once cost less so. */
+  readVersion<Result>(ref: ObjectRef, work: (version: Version | undefined) => Result): Promise<Result> {
+    if (ref.versionId !== undefined) return this.db.read(() => work(this.findVersion(ref)));
+    // The driver binds a string faster than a Buffer, but ends it at U+0000.
+    return this.latest.read(ref.bucket, ref.key.includes("\0") ? Buffer.from(ref.key) : ref.key, work);
+  }
+
+  object(ref: ObjectRef, currentMarker?: MarkerAnswer): ObjectVersion {
+    return requireObject(this.findVersion(ref), ref, currentMarker);
   }
 
   /** Makes a new latest version. Unless versioning is on, that is the `null` version, which must have been removed. */

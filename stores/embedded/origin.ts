@@ -15,7 +15,7 @@ import { getObjectAttributes } from "./attributes.js";
 import { Blobs } from "./blobs.js";
 import * as buckets from "./buckets.js";
 import { type Call, requireOwner, requirePayerAndOwner, type Store, shownVersionId } from "./call.js";
-import { Catalog, OBJECT_MIGRATIONS } from "./catalog.js";
+import { Catalog, OBJECT_MIGRATIONS, requireObject, type Version } from "./catalog.js";
 import { completeMultipartUpload } from "./completion.js";
 import { copyObject } from "./copying.js";
 import { deleteObject, deleteObjects } from "./deleting.js";
@@ -91,7 +91,7 @@ export class EmbeddedOrigin implements Origin {
   }
 
   describe(ref: ObjectRef, payerAndOwner: PayerAndOwner): Promise<Parent> {
-    return this.db.read(() => this.parentOf(ref, payerAndOwner));
+    return this.store.catalog.readVersion(ref, (found) => this.parentOf(ref, found, payerAndOwner));
   }
 
   async answer(request: OriginRequest): Promise<HttpResponse> {
@@ -112,10 +112,10 @@ export class EmbeddedOrigin implements Origin {
     this.db.close();
   }
 
-  private parentOf(ref: ObjectRef, payerAndOwner: PayerAndOwner): Parent {
+  private parentOf(ref: ObjectRef, found: Version | undefined, payerAndOwner: PayerAndOwner): Parent {
     const bucket = this.store.catalog.bucket(ref.bucket);
     requirePayerAndOwner(bucket, payerAndOwner);
-    const version = this.store.catalog.object(ref);
+    const version = requireObject(found, ref);
     const { blobId, etag, size, encryption, retention, legalHold = false, customerKeyHash, metadata } = version.object;
     if (customerKeyHash) throw new CustomerKeyError();
     return {

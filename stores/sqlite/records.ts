@@ -31,6 +31,7 @@ import {
 } from "../../core/records/ports.js";
 import { idRange, type Share, WHOLE } from "../../core/records/shares.js";
 import { blob, type Database, pageOf } from "./database.js";
+import { LookUps } from "./look-ups.js";
 
 const SCAN_PAGE_ROWS = 200;
 const SELECT_ANNOTATIONS = "SELECT json, payload_key, payload FROM annotations WHERE object_id = ? AND set_id = ?";
@@ -58,7 +59,11 @@ const toAnnotation = (row: AnnotationRow): Annotation =>
   Object.assign(parsed<Annotation>(row), { payload: row.payload_key ?? blob(row.payload) });
 
 export class SqliteRecords implements Records {
-  constructor(private readonly db: Database) {}
+  private readonly sets: LookUps<CountedSet>;
+
+  constructor(private readonly db: Database) {
+    this.sets = new LookUps(db, `SELECT ${COUNTED_SET} FROM sets WHERE object_id = column1 AND version = column2`);
+  }
 
   async location(): Promise<undefined> {
     return undefined;
@@ -69,7 +74,7 @@ export class SqliteRecords implements Records {
   }
 
   getSet(slot: Slot): Promise<AnnotationSet | undefined> {
-    return this.db.read(() => this.readSet(slot));
+    return this.sets.read(slot.objectId, slotName(slot), (counted) => counted && withCount(counted));
   }
 
   getAnnotation(set: SetAddress, name: string): Promise<Annotation | undefined> {

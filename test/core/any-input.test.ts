@@ -5,7 +5,7 @@ import { beforeAll, describe, expect, it } from "vitest";
 import { issueSession, openSession } from "../../core/auth/sessions.js";
 import { decodeAwsChunked } from "../../core/http/aws-chunked.js";
 import { collect } from "../../core/http/body.js";
-import type { HttpRequest } from "../../core/http/message.js";
+import { type HttpRequest, isoDate } from "../../core/http/message.js";
 import { parseWhere } from "../../core/search/where.js";
 import { requestFrom } from "../../lambda/support/function-url.js";
 import { type RawRequest, sign } from "../support/raw.js";
@@ -231,4 +231,12 @@ describe("any", PROPERTY, () => {
     );
     await holds(event, (value) => expectWellFormed(requestFrom(value as never)));
   });
+});
+
+it("writes any date as toISOString does", () => {
+  const dates = fc.oneof(
+    fc.date({ noInvalidDate: true }),
+    fc.date({ min: new Date(0), max: new Date(4e12), noInvalidDate: true }),
+  );
+  fc.assert(fc.property(dates, (date) => isoDate(date.getTime()) === date.toISOString()));
 });

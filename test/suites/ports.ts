@@ -49,6 +49,12 @@ export function portSuite(stores: StoreFactory) {
   }
 
   describe("Records", () => {
+    it("gives each of many sets that are asked for together to its own asker", async () => {
+      const sets = await Promise.all(Array.from({ length: 70 }, (_, n) => (n % 3 ? holding() : undefined)));
+      const asked = [...sets, ...sets.slice(0, 5)];
+      expect(await Promise.all(asked.map((set) => records.getSet(set ?? newSet())))).toEqual(asked);
+    });
+
     it("gives back what it was given", async () => {
       const inline = record("é".repeat(256), {
         payload: Buffer.of(0, 255),
