@@ -17,8 +17,10 @@ export type Format1Mark = { since: number } & (
   | { kind: "copy"; copy: PendingCopy }
 );
 
+const TIME_DIGITS = 15;
+
 const prefixOf = (kind: Mark["kind"]): string => `${kind.toUpperCase()}#`;
-const sortableTime = (epochMs: number): string => String(Math.max(0, Math.floor(epochMs))).padStart(15, "0");
+const sortableTime = (epochMs: number): string => String(Math.max(0, Math.floor(epochMs))).padStart(TIME_DIGITS, "0");
 
 /** Marks of a kind sort by age, so that a sweep reads only those that are due. */
 export function markId(mark: Mark): string {
@@ -27,10 +29,18 @@ export function markId(mark: Mark): string {
   return `${prefixOf(mark.kind)}${sortableTime(mark.since)}#${subject}`;
 }
 
-/** Inclusive bounds on the ids of the marks of one kind that were made by a time. Format 1's begin in lower case. */
-export function markBounds(kind: Mark["kind"], madeBy: number): [from: string, to: string] {
+/** Epoch milliseconds, both included. */
+export interface Period {
+  from: number;
+  to: number;
+}
+
+export const ALWAYS: Period = { from: 0, to: 10 ** TIME_DIGITS - 1 };
+
+/** Inclusive bounds on the ids of the marks of one kind that were made in a period. Format 1's begin in lower case. */
+export function markBounds(kind: Mark["kind"], { from, to }: Period): [from: string, to: string] {
   if (kind === "format-1") return ["a", "~"];
-  return [prefixOf(kind), `${prefixOf(kind)}${madeBy === Infinity ? "" : sortableTime(madeBy)}~`];
+  return [`${prefixOf(kind)}${sortableTime(from)}`, `${prefixOf(kind)}${sortableTime(to)}~`];
 }
 
 export function markFrom(id: string, json: string): Mark {

@@ -1,7 +1,7 @@
 import { newId } from "../common/ids.js";
 import type { Encryption, Origin } from "../objects/origin.js";
 import type { EntryInIndex, IndexEntry, IndexRange } from "./index-entries.js";
-import { type Mark, markOf } from "./marks.js";
+import { type Mark, markOf, type Period } from "./marks.js";
 import type { Annotation, AnnotationSet, PendingCopy, SetAddress, Slot, Traits, Write } from "./model.js";
 import type { Share } from "./shares.js";
 
@@ -88,7 +88,7 @@ export interface Records {
 
   addMark(mark: Mark): Promise<void>;
   removeMark(mark: Mark): Promise<void>;
-  scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string, share?: Share): Promise<Page<Mark>>;
+  scanMarks(kind: Mark["kind"], made: Period, cursor?: string, share?: Share): Promise<Page<Mark>>;
 }
 
 /** Keys are ASCII. No payload's key is written twice. */

@@ -18,7 +18,7 @@ export function idRange({ index, of }: Share): { from: string; to: string } {
   return { from: bound(index), to: index + 1 < of ? bound(index + 1) : "~" };
 }
 
-export function isInShare(objectId: string, share: Share): boolean {
+export function isInShare(digest: string, share: Share): boolean {
   const { from, to } = idRange(share);
-  return objectId >= from && objectId < to;
+  return digest >= from && digest < to;
 }

@@ -3,7 +3,7 @@ import pMap from "p-map";
 import { newId } from "../common/ids.js";
 import type { Core } from "../core.js";
 import { S3Error } from "../http/errors.js";
-import type { Mark } from "../records/marks.js";
+import { ALWAYS, type Mark } from "../records/marks.js";
 import { EVERY_NAME } from "../records/ports.js";
 import { type Outcome, type Run, walk } from "./walk.js";
 
@@ -14,7 +14,7 @@ export function convertOldMarks(core: Core, run: Run): Promise<Outcome> {
     core,
     {
       name: "format-1",
-      read: (cursor, share) => core.records.scanMarks("format-1", Infinity, cursor, share),
+      read: (cursor, share) => core.records.scanMarks("format-1", ALWAYS, cursor, share),
       visit: (mark) => convert(core, mark),
     },
     run,
@@ -27,7 +27,7 @@ export async function requireWholeTrash(core: Core): Promise<void> {
   let cursor: string | undefined;
   do {
     if (Date.now() > deadline) throw new S3Error("SlowDown", { message: "The store is being upgraded. Try again." });
-    const page = await core.records.scanMarks("format-1", Infinity, cursor);
+    const page = await core.records.scanMarks("format-1", ALWAYS, cursor);
     await pMap(page.items, (mark) => convert(core, mark), { concurrency: 16 });
     cursor = page.next;
   } while (cursor !== undefined);

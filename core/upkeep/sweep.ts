@@ -9,12 +9,10 @@ import { type AnnotationSet, objectIdOf, type SetAddress, type Slot } from "../r
 import { amendSet } from "../records/ports.js";
 import { deletePayloads, destroy } from "./destroy.js";
 import { convertOldMarks } from "./format-1.js";
+import { marksToLookAt } from "./looks.js";
 import { type Ownership, ownershipOf, SHARED_PAYLOADS } from "./ownership.js";
 import { payloadsByObject, unnamedPayloads } from "./payload-scan.js";
-import { lastBegan, type Outcome, type Run, walk } from "./walk.js";
-
-/** How often, in a grace period, the origin is asked again about a marked set. */
-const LOOKS_WHILE_WAITING = 8;
+import { type Outcome, type Run, walk } from "./walk.js";
 
 export interface SweepReport {
   /** False if it stopped early. The next run goes on from there. */
@@ -49,7 +47,7 @@ export async function sweep(core: Core, options: Partial<Run> = {}): Promise<Swe
   const outcomes = [await convertOldMarks(core, run)];
   for (const kind of ["copy", "upload", "set", "removed", "payloads"] as const)
     outcomes.push(await collectDue(run, kind));
-  outcomes.push(await lookForLife(run));
+  outcomes.push(await lookForLife(run, copiedAt));
   outcomes.push(...(await Promise.all([scanSets(run), ...ownership.prefixes.map((each) => scanPayloads(run, each))])));
   const failures = outcomes.reduce((sum, outcome) => sum + outcome.failures, 0);
   return { ...report, failures, finished: outcomes.every(({ finished }) => finished) };
@@ -68,24 +66,31 @@ function collectDue(run: Sweep, kind: Mark["kind"]): Promise<Outcome> {
     run.core,
     {
       name: `due-${kind}`,
-      read: (cursor, share) => records.scanMarks(kind, run.dueIfBefore, cursor, share),
+      read: (cursor, share) => records.scanMarks(kind, { from: 0, to: run.dueIfBefore }, cursor, share),
       visit: (mark) => collect(run, mark),
     },
     run,
   );
 }
 
-/** In the run after a scan, which may have marked during a bad minute of the origin's, and then at intervals. */
-async function lookForLife(run: Sweep): Promise<Outcome> {
-  const { core, now } = run;
+/** The cursor is the number of a range of marks, in one digit, and then the place within it. */
+function lookForLife(run: Sweep, copiedAt: number): Promise<Outcome> {
+  const { core } = run;
   return walk<Mark>(
     core,
     {
-      name: "waiting",
-      dueIfBefore: Math.max(now - core.graceMs / LOOKS_WHILE_WAITING, await lastBegan(core, "sets", run.share)),
-      read: (cursor, share) => core.records.scanMarks("set", Infinity, cursor, share),
+      name: "looks",
+      async read(cursor = "0", share, period) {
+        const ranges = marksToLookAt(period, core.graceMs, copiedAt);
+        const at = Number(cursor.charAt(0));
+        const range = ranges[at];
+        if (!range) return { items: [] };
+        const waiting = { from: Math.max(range.from, run.dueIfBefore + 1), to: range.to };
+        const { items, next } = await core.records.scanMarks("set", waiting, cursor.slice(1) || undefined, share);
+        return { items, next: next === undefined ? `${at + 1}` : `${at}${next}` };
+      },
       async visit(mark) {
-        const set = mark.kind === "set" && mark.since > run.dueIfBefore && (await findSet(core, mark.set));
+        const set = mark.kind === "set" && (await findSet(core, mark.set));
         if (set && !set.removal) await review(run, set);
       },
     },

@@ -1,6 +1,7 @@
 import pMap from "p-map";
 import { inTurn } from "../common/turns.js";
 import type { Core } from "../core.js";
+import type { Period } from "../records/marks.js";
 import type { Page } from "../records/ports.js";
 import { readSetting } from "../records/settings.js";
 import { type Share, WHOLE } from "../records/shares.js";
@@ -11,7 +12,8 @@ const ITEMS_AT_ONCE = 16;
 export interface Walk<Item> {
   /** Names the setting that keeps its progress. */
   name: string;
-  read(cursor: string | undefined, share: Share): Promise<Page<Item>>;
+  /** The periods of successive passes follow each other without a gap, and each ends just before its pass began. */
+  read(cursor: string | undefined, share: Share, period: Period): Promise<Page<Item>>;
   visit(item: Item): Promise<void>;
   /** Progress that was saved for another purpose is not resumed. */
   purpose?: string;
@@ -38,6 +40,8 @@ export interface Outcome {
 interface Progress extends Outcome {
   purpose?: string;
   startedAt: number;
+  /** Of the pass before. */
+  lastStartedAt?: number;
   cursor?: string;
 }
 
@@ -46,11 +50,6 @@ const settingFor = (name: string, { index, of }: Share = WHOLE): string =>
 
 const hasServed = (progress: Progress | undefined, purpose: string | undefined): boolean =>
   progress?.finished === true && progress.failures === 0 && progress.purpose === purpose;
-
-/** When the latest pass of this name began. */
-export async function lastBegan({ records }: Core, name: string, share?: Share): Promise<number> {
-  return (await readSetting<Progress>(records, settingFor(name, share)))?.startedAt ?? -Infinity;
-}
 
 /** Whether all the other workers have done their shares of the pass. Each saves before it asks, so the last one learns so. */
 export async function othersHaveFinished<Item>(
@@ -81,10 +80,11 @@ export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run:
   const resumable = kept && !kept.finished && kept.purpose === pass.purpose;
   let progress: Progress = resumable
     ? kept
-    : { purpose: pass.purpose, startedAt: run.now, finished: false, failures: 0 };
+    : { purpose: pass.purpose, startedAt: run.now, lastStartedAt: kept?.startedAt, finished: false, failures: 0 };
+  const period = { from: progress.lastStartedAt ?? 0, to: progress.startedAt - 1 };
 
   while (!progress.finished && !run.shouldStop()) {
-    const page = await pass.read(progress.cursor, run.share ?? WHOLE);
+    const page = await pass.read(progress.cursor, run.share ?? WHOLE, period);
     let { failures } = progress;
     let whole = true;
     const visit = async (item: Item): Promise<void> => {

@@ -1,5 +1,5 @@
 import { type EntryInIndex, entriesOf, type IndexEntry, type IndexRange } from "../../core/records/index-entries.js";
-import { type Mark, markBounds, markFrom } from "../../core/records/marks.js";
+import { type Mark, markBounds, type Period } from "../../core/records/marks.js";
 import {
   type Annotation,
   type AnnotationSet,
@@ -31,9 +31,7 @@ import {
   type Item,
   indexPartition,
   jsonItem,
-  MARK_SHARDS,
   markKey,
-  markPartition,
   objectPartition,
   SORT,
   setKey,
@@ -41,10 +39,9 @@ import {
   shardsOf,
   traitsKey,
 } from "./items.js";
-import { backoff, type DynamoTable, type ItemPage, type Range } from "./table.js";
+import { readMarks } from "./marks.js";
+import { backoff, type DynamoTable, type Range } from "./table.js";
 import { stillHas, traitsTransaction, transactionFor } from "./transaction.js";
-
-const MARK_PAGE_ITEMS = 100;
 
 function allOfKind(objectId: string, sortPrefix: string): Range {
   return { pk: objectPartition(objectId), from: sortPrefix, to: `${sortPrefix}~` };
@@ -200,18 +197,8 @@ export class DynamoRecords implements Records {
     return this.table.delete(markKey(mark));
   }
 
-  /** The cursor is a shard, followed by the last mark read in it. */
-  async scanMarks(kind: Mark["kind"], madeBy: number, cursor = "", share: Share = WHOLE): Promise<Page<Mark>> {
-    const shards = MARK_SHARDS.filter((_, index) => index % share.of === share.index);
-    const shard = cursor.charAt(0) || shards[0];
-    if (shard === undefined) return { items: [] };
-    const [first, to] = markBounds(kind, madeBy);
-    const from = cursor.length > 1 ? `${cursor.slice(1)}!` : first;
-    // A pass that is resumed under a longer grace period may already be beyond what is due.
-    const { items, last }: ItemPage =
-      from > to ? { items: [] } : await this.table.queryPage({ pk: markPartition(shard), from, to }, MARK_PAGE_ITEMS);
-    const next = last ? shard + last.sk : shards[shards.indexOf(shard) + 1];
-    return { items: items.map((item) => markFrom(item.sk, item.json as string)), next };
+  scanMarks(kind: Mark["kind"], made: Period, cursor?: string, share: Share = WHOLE): Promise<Page<Mark>> {
+    return readMarks(this.table, markBounds(kind, made), cursor, share);
   }
 
   private async scan<Value>(

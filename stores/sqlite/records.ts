@@ -1,3 +1,4 @@
+import { digestOf } from "../../core/common/ids.js";
 import {
   type EntryChanges,
   type EntryInIndex,
@@ -6,7 +7,7 @@ import {
   type IndexRange,
   traitChanges,
 } from "../../core/records/index-entries.js";
-import { type Mark, markBounds, markFrom, markId } from "../../core/records/marks.js";
+import { type Mark, markBounds, markFrom, markId, type Period } from "../../core/records/marks.js";
 import {
   type Annotation,
   type AnnotationSet,
@@ -29,7 +30,7 @@ import {
   type Records,
   type SlotState,
 } from "../../core/records/ports.js";
-import { idRange, type Share, WHOLE } from "../../core/records/shares.js";
+import { idRange, isInShare, type Share, WHOLE } from "../../core/records/shares.js";
 import { blob, type Database, pageOf } from "./database.js";
 import { LookUps } from "./look-ups.js";
 
@@ -215,16 +216,12 @@ export class SqliteRecords implements Records {
     await this.db.commit("DELETE FROM marks WHERE id = ?", markId(mark));
   }
 
-  async scanMarks(kind: Mark["kind"], madeBy: number, cursor?: string, share: Share = WHOLE): Promise<Page<Mark>> {
-    if (share.index > 0) return { items: [] };
-    const [from, to] = markBounds(kind, madeBy);
+  async scanMarks(kind: Mark["kind"], made: Period, cursor?: string, share: Share = WHOLE): Promise<Page<Mark>> {
+    const [from, to] = markBounds(kind, made);
     const sql = "SELECT id, json FROM marks WHERE id > ? AND id <= ? ORDER BY id LIMIT ?";
     const rows = this.db.all<JsonRow & { id: string }>(sql, cursor ?? from, to, SCAN_PAGE_ROWS);
-    return pageOf(
-      rows.map(({ id, json }) => markFrom(id, json)),
-      SCAN_PAGE_ROWS,
-      markId,
-    );
+    const items = rows.filter(({ id }) => isInShare(digestOf(id), share)).map(({ id, json }) => markFrom(id, json));
+    return { items, next: pageOf(rows, SCAN_PAGE_ROWS, ({ id }) => id).next };
   }
 
   private saveMark(mark: Mark): void {

@@ -238,5 +238,5 @@ it("writes any date as toISOString does", () => {
     fc.date({ noInvalidDate: true }),
     fc.date({ min: new Date(0), max: new Date(4e12), noInvalidDate: true }),
   );
-  fc.assert(fc.property(dates, (date) => isoDate(date.getTime()) === date.toISOString()));
+  fc.assert(fc.property(dates, (date) => void expect(isoDate(date.getTime())).toBe(date.toISOString())));
 });

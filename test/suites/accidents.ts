@@ -483,5 +483,18 @@ export function tableCopySuite(stores: StoreFactory) {
       await copy.sweepAfter(0);
       expect(await trashOf(copy, object)).toEqual([["deleted", 1, true]]);
     });
+
+    it("looks for the objects of its overdue marks during that period", async () => {
+      const rig = await startRig(overS3(stores));
+      const object = await newObject(rig.s3);
+      await annotate(rig.s3, object, "a");
+      const longAgo = Date.now() - 3 * DAY_MS;
+      await during(rig, NO_KEY, () => rig.sweepAfter(0, { now: longAgo }));
+      const copy = await rig.serverWith({ records: await rig.copy!() });
+      await during(rig, NO_KEY, () => copy.sweepAfter(1000));
+      await copy.sweepAfter(4 * HOUR_MS);
+      const { items } = await copy.core.records.scanSets();
+      expect(items.map(({ deadSince }) => deadSince)).toEqual([undefined]);
+    });
   });
 }

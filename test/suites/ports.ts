@@ -109,8 +109,10 @@ export function portSuite(stores: StoreFactory) {
       const trashed = { ...set, trashId: id, deadSince: 5, revision: expect.any(String) };
       expect([await records.getSet(set), await records.getSet(trashed)]).toEqual([undefined, trashed]);
       expect(await records.setsOf(objectId)).toEqual([trashed]);
-      const marks = (madeBy: number) => collected(allOf((cursor) => records.scanMarks("set", madeBy, cursor)));
-      expect([await marks(4), await marks(5)]).toEqual([
+      const marks = (from: number, to: number) =>
+        collected(allOf((cursor) => records.scanMarks("set", { from, to }, cursor)));
+      expect([await marks(0, 4), await marks(6, 9), await marks(5, 5)]).toEqual([
+        [],
         [],
         [{ kind: "set", set: { objectId, version, id }, since: 5 }],
       ]);

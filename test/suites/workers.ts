@@ -1,10 +1,16 @@
 // Upkeep that is divided among workers, and work that must not grow faster than its job.
+
+import pMap from "p-map";
 import { describe, expect, it } from "vitest";
+import { ALWAYS, type Mark, markOf } from "../../core/records/marks.js";
+import type { AnnotationSet } from "../../core/records/model.js";
+import { allOf, amendSet } from "../../core/records/ports.js";
 import { reindex } from "../../core/upkeep/reindex.js";
 import { findKeys, findPage } from "../support/find.js";
 import { bypass, callsOf, DAY_MS, overriding, overS3, type Rig, type StoreFactory, startRig } from "../support/rig.js";
 import { annotate, annotationNames, annotationText, collected, newBucket, newObject } from "../support/s3.js";
 
+const MINUTE_MS = 60_000;
 const KEYS = Array.from({ length: 24 }, (_, n) => `k${String(n).padStart(2, "0")}`);
 const sharesOf = (of: number) => Array.from({ length: of }, (_, index) => ({ index, of }));
 
@@ -64,11 +70,9 @@ export function workerSuite(stores: StoreFactory) {
   });
 
   describe("a sweep", () => {
-    it("reads no mark before it is due, and no record again to see that a set is live", async () => {
-      const rig = await startRig(stores, { inlinePayloadBytes: 100 });
-      const Bucket = await filled(rig);
-      await rig.s3.deleteObject({ Bucket, Key: "k00" });
-      const [marks, sets] = [[] as unknown[], [] as unknown[]];
+    /** A server that notes the marks and the sets that it reads. */
+    async function watched(rig: Rig) {
+      const [marks, sets] = [[] as Mark[], [] as unknown[]];
       const { records } = rig.core;
       const server = await rig.serverWith({
         records: overriding(records, {
@@ -80,9 +84,70 @@ export function workerSuite(stores: StoreFactory) {
           getSet: (slot) => records.getSet(slot).finally(() => sets.push(slot)),
         }),
       });
-      for (let run = 0; run < 4; run++) await server.sweepAfter(DAY_MS / 5);
+      return { ...server, marks, sets };
+    }
+
+    it("reads no mark before it is due, and no record again to see that a set is live", async () => {
+      const rig = await startRig(stores, { inlinePayloadBytes: 100 });
+      const Bucket = await filled(rig);
+      await rig.s3.deleteObject({ Bucket, Key: "k00" });
+      const { sweepAfter, marks, sets } = await watched(rig);
+      for (let run = 0; run < 4; run++) await sweepAfter(DAY_MS / 5);
       expect([marks, sets.length < 5]).toEqual([[], true]);
-      expect(await server.sweepAfter(DAY_MS / 4)).toMatchObject({ removedSets: 1 });
+      expect(await sweepAfter(DAY_MS / 4)).toMatchObject({ removedSets: 1 });
+    });
+
+    it("reads the mark of an object that vanished only when it is that mark's turn for a look", async () => {
+      const rig = await startRig(stores, { inlinePayloadBytes: 100 });
+      const object = await newObject(rig.s3);
+      await annotate(rig.s3, object, "a", "costly");
+      const [set] = (await collected(allOf((cursor) => rig.core.records.scanSets(cursor)))) as [AnnotationSet];
+      const { sweepAfter, marks } = await watched(rig);
+      const began = Date.now();
+      await sweepAfter(0, { now: began });
+
+      // An event tells of it, 100 minutes after the scan. Sweeps come every 50.
+      await bypass(rig, "DeleteObject", object);
+      const deadSince = began + 100 * MINUTE_MS;
+      await rig.core.records.addMark(markOf(set, deadSince));
+      await amendSet(rig.core.records, set, { deadSince });
+      const agesWhenRead = [];
+      for (let age = 10; age < 24 * 60; age += 50) {
+        await sweepAfter(0, { now: deadSince + age * MINUTE_MS });
+        agesWhenRead.push(...marks.splice(0).map(() => age));
+      }
+      // The first sweeps after 0 and 15 minutes, and after each 180.
+      expect(agesWhenRead).toEqual([10, 60, 210, 410, 560, 760, 910, 1110, 1310]);
+    });
+
+    it("loses no look when it is cut short", async () => {
+      const rig = await startRig(stores, { inlinePayloadBytes: 100 });
+      const object = await newObject(rig.s3);
+      await annotate(rig.s3, object, "a", "costly");
+      await bypass(rig, "DeleteObject", object);
+      const { sweepAfter, marks } = await watched(rig);
+      await sweepAfter(0);
+      for (const minutes of [1, 1]) await sweepAfter(minutes * MINUTE_MS, { shouldStop: () => true });
+      await sweepAfter(MINUTE_MS);
+      expect(marks).toHaveLength(1);
+    });
+
+    it.each([3, 6, 11])("gives each mark to one of %i workers, and some to every worker", async (of) => {
+      const { records } = (await startRig(stores)).core;
+      const ids = Array.from({ length: 150 }, (_, n) => `mark${n}`).sort();
+      await pMap(ids, (id) => records.addMark({ kind: "payloads", id, objectId: id, keys: [], since: 1 }), {
+        concurrency: 8,
+      });
+      const parts = await Promise.all(
+        sharesOf(of).map((share) => collected(allOf((cursor) => records.scanMarks("payloads", ALWAYS, cursor, share)))),
+      );
+      expect(
+        parts
+          .flat()
+          .map((mark) => "id" in mark && mark.id)
+          .sort(),
+      ).toEqual(ids);
+      expect(parts.filter(({ length }) => length === 0)).toEqual([]);
     });
   });
 
