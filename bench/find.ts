@@ -3,7 +3,7 @@ import { paginateListObjectsV2 } from "@aws-sdk/client-s3";
 import pMap from "p-map";
 import { type ObjectQuery, SidenoteClient } from "../client/index.js";
 import { s3Client } from "../test/support/endpoint.js";
-import { annotationText, collected } from "../test/support/s3.js";
+import { annotate, annotationText, collected } from "../test/support/s3.js";
 import { bucketOn } from "./buckets.js";
 import { inTurns, KEY, median, millisecondsOf, serve } from "./load.js";
 import { heading, row, verdict } from "./report.js";
@@ -50,4 +50,9 @@ export async function finding() {
   while (isScanning) waits.push(await millisecondsOf(() => annotationText(s3, { Bucket, Key: "o1" }, "facts")));
   await scanning;
   row("A Get during the scan: median, and longest", median(waits), Math.max(...waits), "", "");
+
+  await annotate(s3, { Bucket, Key: "o99999" }, "long", `${"a".repeat(1_000_000)}€`);
+  const hardest = { bucket: Bucket, prefix: "o99999", where: `text(long) ILIKE '%${"_".repeat(253)}b%'`, scan: true };
+  const [matching = 0] = await inTurns(5, [() => millisecondsOf(() => collected(sidenote.find(hardest)))]);
+  row("The longest pattern, on a text of 1 MB", matching, "", "", "");
 }

@@ -7,7 +7,7 @@ import { notEmpty } from "./arguments.js";
 import { printable, tell } from "./terminal.js";
 
 /** The flags that say where objects, records and payloads are. */
-export function withStoreOptions(command: Command): Command {
+export function withStoreOptions(command: Command, usualOrigin = "the embedded store"): Command {
   const saidByAStack = "data origin table payloadBucket identity index keys inlinePayloadBytes grace acceptFolder";
   return command
     .addOption(
@@ -16,7 +16,7 @@ export function withStoreOptions(command: Command): Command {
         .conflicts(saidByAStack.split(" ")),
     )
     .option("--data <dir>", "the folder for local data", notEmpty, ".sidenote")
-    .option("--origin <url>", "the S3 store that holds the objects, or aws (default: the embedded store)", notEmpty)
+    .option("--origin <url>", `the S3 store that holds the objects, or aws (default: ${usualOrigin})`, notEmpty)
     .option("--table <name>", "keep records in this DynamoDB table, not in SQLite", notEmpty)
     .option("--payload-bucket <name>", "keep payloads in this S3 bucket, not in SQLite", notEmpty)
     .addOption(

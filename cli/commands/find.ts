@@ -34,7 +34,7 @@ export function addFind(program: Command): void {
     .command("find")
     .description("find objects by their annotations, tags and metadata")
     .argument("<address>", "where to look: s3://bucket or s3://bucket/prefix", prefixAddress)
-    .argument("[name]", "only objects that have this annotation; a bare field is then its")
+    .argument("[name]", "only objects that have this annotation, whose fields then need no NAME: before them")
     .option("--where <query>", "a condition as in SQL, on NAME:field, has(NAME), text(NAME), s3.tags:KEY and more")
     .option(
       "--select <items>",

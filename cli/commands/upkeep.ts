@@ -22,7 +22,7 @@ interface Flags extends StoreFlags {
 const ON_AWS = "--stack SidenoteApi";
 
 export function addUpkeep(program: Command): void {
-  withStoreOptions(program.command("check"))
+  withStoreOptions(program.command("check"), "the one last served")
     .description("report whether the origin, records, payloads and indexes agree")
     .option("--repair", "mend what can be mended without losing anything")
     .option("--take-over", "say that this copy of a table replaces the original, so that it sweeps their payloads")
@@ -30,8 +30,8 @@ export function addUpkeep(program: Command): void {
     .addHelpText("after", examples("sidenote check --data .sidenote", `sidenote check --repair ${ON_AWS}`))
     .action((flags: Flags) => withCore(flags, runCheck));
 
-  withStoreOptions(program.command("reindex"))
-    .description("bring the indexes up to date, with tags and metadata that were written past Sidenote")
+  withStoreOptions(program.command("reindex"), "the one last served")
+    .description("bring the indexes up to date, with tags and metadata that were written directly to the store")
     .option("--drop <name[:fields]>", "remove an index, or some of its fields (repeatable)", repeatable(indexToDrop))
     .option(
       "--bucket <name>",

@@ -1,4 +1,5 @@
-// LIKE without backtracking: the stretches between the % signs have fixed lengths, so each can take its first place.
+// LIKE in one pass over the text, with no backtracking. Bit n of the state says that the text so far can match the
+// pattern's first n characters, so one shift advances every attempt at once.
 
 export interface Like {
   matches(text: string): boolean;
@@ -6,16 +7,21 @@ export interface Like {
   prefix: string;
 }
 
-const literally = (character: string): string => `\\u{${character.codePointAt(0)?.toString(16)}}`;
+const REMEMBERED_CHARACTERS = 4096;
+
+/** Each character but `%`, where `_` is undefined, and how many of them come before each `%`. */
+interface Pattern {
+  characters: (string | undefined)[];
+  gaps: number[];
+}
 
 /** Undefined if the pattern ends in its escape character. */
-export function compileLike(pattern: string, ignoresCase: boolean, escapeCharacter?: string): Like | undefined {
-  const stretches: string[] = [];
-  let stretch = "";
+export function compileLike(spelt: string, ignoresCase: boolean, escapeCharacter?: string): Like | undefined {
+  const pattern: Pattern = { characters: [], gaps: [] };
   let prefix = "";
   let hasMetWildcard = false;
   let isEscaped = false;
-  for (const character of pattern) {
+  for (const character of spelt) {
     if (!isEscaped && character === escapeCharacter) {
       isEscaped = true;
       continue;
@@ -24,24 +30,66 @@ export function compileLike(pattern: string, ignoresCase: boolean, escapeCharact
     isEscaped = false;
     hasMetWildcard ||= isWildcard;
     if (!hasMetWildcard) prefix += character;
-    if (isWildcard && character === "%") {
-      stretches.push(stretch);
-      stretch = "";
-    } else stretch += isWildcard ? "." : literally(character);
+    if (isWildcard && character === "%") pattern.gaps.push(pattern.characters.length);
+    else pattern.characters.push(isWildcard ? undefined : character);
   }
-  if (isEscaped) return undefined;
+  return isEscaped ? undefined : { matches: matcherOf(pattern, ignoresCase), prefix };
+}
 
-  // The first is sticky, so it stands at the start. The others are searched for, each after the one before.
-  const flags = ignoresCase ? "isu" : "su";
-  const searches = [...stretches, `${stretch}$`].map((source, at) => new RegExp(source, flags + (at ? "g" : "y")));
-  const matches = (text: string): boolean => {
-    let offset = 0;
-    return searches.every((search) => {
-      search.lastIndex = offset;
-      const isFound = search.test(text);
-      offset = search.lastIndex;
-      return isFound;
-    });
+function bitsOf({ characters }: Pattern, isSet: (bit: number) => boolean): Int32Array {
+  const words = new Int32Array((characters.length >> 5) + 1);
+  for (let bit = 0; bit <= characters.length; bit++) if (isSet(bit)) words[bit >> 5] = at(words, bit >> 5) | (1 << bit);
+  return words;
+}
+
+const at = (words: Int32Array, index: number): number => words[index] as number;
+
+function matcherOf(pattern: Pattern, ignoresCase: boolean): Like["matches"] {
+  const { length } = pattern.characters;
+  const staying = bitsOf(pattern, (bit) => pattern.gaps.includes(bit));
+  const endsInGap = pattern.gaps.at(-1) === length;
+  const advancedBy = masksOf(pattern, ignoresCase);
+  const state = new Int32Array(staying.length);
+  const isAtEnd = (): boolean => (at(state, length >> 5) & (1 << length)) !== 0;
+
+  return (text) => {
+    state.fill(0)[0] = 1;
+    for (let offset = 0; offset < text.length && !(endsInGap && isAtEnd()); ) {
+      const codePoint = text.codePointAt(offset) as number;
+      offset += codePoint > 0xffff ? 2 : 1;
+      const advancing = advancedBy(codePoint);
+      let carry = 0;
+      let alive = 0;
+      for (let word = 0; word < state.length; word++) {
+        const before = at(state, word);
+        state[word] = (((before << 1) | carry) & at(advancing, word)) | (before & at(staying, word));
+        alive |= at(state, word);
+        carry = before >>> 31;
+      }
+      if (alive === 0) return false;
+    }
+    return isAtEnd();
   };
-  return { matches, prefix };
+}
+
+/** The bits that a character of the text can advance to. A regular expression knows which letters are the same. */
+function masksOf(pattern: Pattern, ignoresCase: boolean): (codePoint: number) => Int32Array {
+  const anyOf = (characters: (string | undefined)[]): RegExp => {
+    const escaped = characters.map((character) => character && `\\u{${character.codePointAt(0)?.toString(16)}}`);
+    return new RegExp(`[${escaped.join("")}]`, ignoresCase ? "iu" : "u");
+  };
+  const { characters } = pattern;
+  const isInPattern = anyOf(characters);
+  const ofOthers = bitsOf(pattern, (bit) => bit > 0 && characters[bit - 1] === undefined);
+  const known = new Map<number, Int32Array>();
+
+  return (codePoint) => {
+    let mask = known.get(codePoint);
+    if (mask) return mask;
+    const character = String.fromCodePoint(codePoint);
+    const same = isInPattern.test(character) && anyOf([character]);
+    mask = same ? bitsOf(pattern, (bit) => bit > 0 && same.test(characters[bit - 1] ?? character)) : ofOthers;
+    if (same || known.size < REMEMBERED_CHARACTERS) known.set(codePoint, mask);
+    return mask;
+  };
 }
