@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { createSecureContext } from "node:tls";
+import { setFlagsFromString } from "node:v8";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { MAX_INLINE_PAYLOAD_BYTES } from "../../core/annotations/payloads.js";
 import { DEFAULT_GRACE_MS, MIN_GRACE_MS } from "../../core/core.js";
@@ -108,6 +109,9 @@ function gracePeriod(text: string): number {
 }
 
 async function serve(flags: Flags): Promise<void> {
+  // V8 counts buffers that are passing through against a limit that follows the heap's size. Ours is small, so a large
+  // object would set off a full collection every 20 MB, and go half as fast. This is the most that V8 would choose itself.
+  setFlagsFromString("--heap-growing-percent=300");
   const { startServer } = await import("../../server/server.js");
   const server = await startServer({
     ...flags,
