@@ -7,6 +7,7 @@ export interface Like {
   prefix: string;
 }
 
+const SEARCHED_CHARACTERS = 4;
 const REMEMBERED_CHARACTERS = 4096;
 
 /** Each character but `%`, where `_` is undefined, and how many of them come before each `%`. */
@@ -42,6 +43,7 @@ function bitsOf({ characters }: Pattern, isSet: (bit: number) => boolean): Int32
   return words;
 }
 
+const literally = (character: string): string => `\\u{${character.codePointAt(0)?.toString(16)}}`;
 const at = (words: Int32Array, index: number): number => words[index] as number;
 
 function matcherOf(pattern: Pattern, ignoresCase: boolean): Like["matches"] {
@@ -52,7 +54,18 @@ function matcherOf(pattern: Pattern, ignoresCase: boolean): Like["matches"] {
   const state = new Int32Array(staying.length);
   const isAtEnd = (): boolean => (at(state, length >> 5) & (1 << length)) !== 0;
 
+  // Most texts lack the pattern's first few characters, which a search tells many times sooner than the pass would.
+  const firstFew = pattern.characters.slice(
+    0,
+    Math.min(pattern.gaps.find((gap) => gap > 0) ?? length, SEARCHED_CHARACTERS),
+  );
+  const search = new RegExp(
+    firstFew.map((each) => (each ? literally(each) : ".")).join(""),
+    ignoresCase ? "isu" : "su",
+  );
+
   return (text) => {
+    if (!search.test(text)) return false;
     state.fill(0)[0] = 1;
     for (let offset = 0; offset < text.length && !(endsInGap && isAtEnd()); ) {
       const codePoint = text.codePointAt(offset) as number;
@@ -75,8 +88,7 @@ function matcherOf(pattern: Pattern, ignoresCase: boolean): Like["matches"] {
 /** The bits that a character of the text can advance to. A regular expression knows which letters are the same. */
 function masksOf(pattern: Pattern, ignoresCase: boolean): (codePoint: number) => Int32Array {
   const anyOf = (characters: (string | undefined)[]): RegExp => {
-    const escaped = characters.map((character) => character && `\\u{${character.codePointAt(0)?.toString(16)}}`);
-    return new RegExp(`[${escaped.join("")}]`, ignoresCase ? "iu" : "u");
+    return new RegExp(`[${characters.map((each) => each && literally(each)).join("")}]`, ignoresCase ? "iu" : "u");
   };
   const { characters } = pattern;
   const isInPattern = anyOf(characters);
