@@ -11,9 +11,10 @@ import { sweep } from "../core/upkeep/sweep.js";
 import { awsStores } from "../stores/aws/stores.js";
 import { annotationItem, setItem } from "../stores/dynamodb/items.js";
 import { S3Origin } from "../stores/s3/origin.js";
+import { awsStores as emulatedStores } from "../test/support/aws-stores.js";
 import { createTable, localStackUrl } from "../test/support/emulators.js";
 import { s3Client } from "../test/support/endpoint.js";
-import { DAY_MS, sqliteStores, startRig } from "../test/support/rig.js";
+import { DAY_MS, type StoreFactory, sqliteStores, startRig } from "../test/support/rig.js";
 import { newBucket, newObject } from "../test/support/s3.js";
 import { stubStore } from "./baselines.js";
 import { payloadOf } from "./buckets.js";
@@ -24,18 +25,29 @@ const bytes = payloadOf(0).subarray(0, 512);
 const PAYLOAD = { bytes, md5: hash("md5", bytes, "hex"), checksum: { algorithm: "CRC32", value: "AAAAAA==" } } as const;
 const SSE_S3 = { algorithm: "AES256" } as const;
 
-const sweepOfOneObject = (replaced: number) => async () => {
-  const { s3, core, sweepAfter } = await startRig(sqliteStores);
-  const { Bucket: bucket, Key: key } = await newObject(s3);
-  const { slot } = await core.binder.bind({ bucket, key }, {});
-  await pMap(Array(replaced).keys(), () => core.payloads.save(slot.objectId, "a", PAYLOAD, SSE_S3), {
-    concurrency: 500,
-  });
-  return millisecondsOf(async () => {
-    await sweepAfter(0);
-    if ((await sweepAfter(DAY_MS + 1)).removedPayloads !== replaced) throw new Error("The sweep left payloads.");
-  });
-};
+/** Of this process alone, so that an emulator's own slowness does not count. */
+async function cpuMillisecondsOf(act: () => Promise<unknown>) {
+  const before = process.cpuUsage();
+  await act();
+  const { user, system } = process.cpuUsage(before);
+  return (user + system) / 1000;
+}
+
+const sweepOfOneObject =
+  (stores: StoreFactory, measure = millisecondsOf) =>
+  (replaced: number) =>
+  async () => {
+    const { s3, core, sweepAfter } = await startRig(stores);
+    const { Bucket: bucket, Key: key } = await newObject(s3);
+    const { slot } = await core.binder.bind({ bucket, key }, {});
+    await pMap(Array(replaced).keys(), () => core.payloads.save(slot.objectId, "a", PAYLOAD, SSE_S3), {
+      concurrency: 50,
+    });
+    return measure(async () => {
+      await sweepAfter(0);
+      if ((await sweepAfter(DAY_MS + 1)).removedPayloads !== replaced) throw new Error("The sweep left payloads.");
+    });
+  };
 
 async function versionedBucket(size: number) {
   const { url } = await serve();
@@ -62,7 +74,11 @@ export async function scaling() {
   heading("Ten times the job, milliseconds", "", "The smaller", "The larger", "Times", "Target");
   const buckets = [await versionedBucket(10_000), await versionedBucket(100_000)];
   for (const [label, measurements] of [
-    ["Sweeping 3,000 and 30,000 replaced payloads of one object", [3000, 30_000].map(sweepOfOneObject)],
+    ["Sweeping 3,000 and 30,000 replaced payloads of one object", [3000, 30_000].map(sweepOfOneObject(sqliteStores))],
+    [
+      "The same for 300 and 3,000 on DynamoDB and S3, as CPU",
+      [300, 3000].map(sweepOfOneObject(emulatedStores(), cpuMillisecondsOf)),
+    ],
     ["Paging 10,000 and 100,000 versions of one key", buckets.map(({ versions }) => versions)],
     ["Listing one key, after 10,000 and 100,000 deleted ones", buckets.map(({ firstKey }) => firstKey)],
   ] as const) {
@@ -115,17 +131,16 @@ async function sweepCpu(isInline: boolean) {
   await pMap(Array(OBJECTS).keys(), fill, { concurrency: 8 });
 
   let now = Date.now();
-  const [seconds = 0] = await inTurns(3, [
+  const [milliseconds = 0] = await inTurns(3, [
     async () => {
       now += 2 * DAY_MS;
-      const before = process.cpuUsage();
-      const { finished, marked, failures } = await sweep(core, { now });
-      if (!finished || marked + failures > 0) throw new Error("The sweep did not find everything live.");
-      const { user, system } = process.cpuUsage(before);
-      return (user + system) / 1e6;
+      return cpuMillisecondsOf(async () => {
+        const { finished, marked, failures } = await sweep(core, { now });
+        if (!finished || marked + failures > 0) throw new Error("The sweep did not find everything live.");
+      });
     },
   ]);
-  return seconds / (OBJECTS * PER_OBJECT);
+  return milliseconds / 1000 / (OBJECTS * PER_OBJECT);
 }
 
 export async function billion() {

@@ -4,6 +4,7 @@ import { randomBytes } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { Agent } from "node:http";
 import { join } from "node:path";
+import { DynamoDB } from "@aws-sdk/client-dynamodb";
 import { EventBridge } from "@aws-sdk/client-eventbridge";
 import { S3 } from "@aws-sdk/client-s3";
 import { SecretsManager } from "@aws-sdk/client-secrets-manager";
@@ -140,7 +141,8 @@ describe("cdk deploy", () => {
     const { Url } = outputs;
     const grants = [{ actions: ["*"], buckets: ["*"] }];
     const roles = `sidenote:roles=${JSON.stringify({ "arn:aws:iam::000000000000:role/Labeller": grants })}`;
-    await deploy("--context", "sidenote:events=true", "--context", roles, "--tags", "team=data");
+    const workers = ["--context", "sidenote:upkeepWorkers=7"];
+    await deploy("--context", "sidenote:events=true", "--context", roles, ...workers, "--tags", "team=data");
     expect(outputs.Url).toBe(Url);
     expect((await sidenote(["keys", "list", "--secret", outputs.KeysSecret!], { env })).stdout).toContain(
       key.accessKeyId,
@@ -173,4 +175,26 @@ describe("cdk deploy", () => {
     });
     expect((await sidenote(["check", ...outputs.StoreFlags!.split(" ")], { env })).stdout).toContain("all agree");
   }, 300_000);
+
+  test("with seven upkeep workers, has EventBridge start each of them with its share", async () => {
+    const bus = new EventBridge({ endpoint: localStackUrl() });
+    const { Rules } = await bus.listRules({ NamePrefix: name });
+    const schedules = Rules!.filter(({ ScheduleExpression }) => ScheduleExpression === "rate(15 minutes)");
+    expect(schedules).toHaveLength(2);
+    // The rules keep their targets, and are set off by an event, so that the test need not wait for the clock.
+    for (const { Name } of schedules) await bus.putRule({ Name, EventPattern: JSON.stringify({ source: [name] }) });
+    await bus.putEvents({ Entries: [{ Source: name, DetailType: "now", Detail: "{}" }] });
+
+    const finishedScans = async () => {
+      const { Items } = await new DynamoDB({ endpoint: localStackUrl() }).query({
+        TableName: outputs.StoreFlags!.split(" ")[1],
+        KeyConditionExpression: "pk = :settings AND begins_with(sk, :scan)",
+        ExpressionAttributeValues: { ":settings": { S: "N" }, ":scan": { S: "walk:sets#" } },
+      });
+      return Items!.filter(({ json }) => JSON.parse(json!.S!).finished).map(({ sk }) => sk!.S!.split("#")[1]);
+    };
+    await expect
+      .poll(finishedScans, { timeout: 90_000, interval: 500 })
+      .toEqual(["0/7", "1/7", "2/7", "3/7", "4/7", "5/7", "6/7"]);
+  }, 120_000);
 });

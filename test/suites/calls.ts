@@ -1,7 +1,7 @@
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { CREDENTIALS } from "../support/endpoint.js";
 import { pathOf, send, sendUnsigned, sign } from "../support/raw.js";
-import { callsOf, PAYLOAD_READ, type StoreFactory, startRig } from "../support/rig.js";
+import { callsOf, DAY_MS, overriding, PAYLOAD_READ, type StoreFactory, startRig } from "../support/rig.js";
 import { annotate, annotationText, newObject } from "../support/wire.js";
 
 export function callSuite(stores: StoreFactory) {
@@ -19,6 +19,18 @@ export function callSuite(stores: StoreFactory) {
         }
       });
       expect(calls).toEqual([]);
+    });
+
+    it("are asked what an object's records name once for all of its replaced payloads, not once for each", async () => {
+      const rig = await startRig(stores);
+      const object = await newObject(rig.s3);
+      for (let n = 0; n <= 40; n++) await annotate(rig.s3, object, "a", `${n}`);
+      const { records } = rig.core;
+      const payloadKeysOf = vi.fn((objectId: string) => records.payloadKeysOf(objectId));
+      const { sweepAfter } = await rig.serverWith({ records: overriding(records, { payloadKeysOf }) });
+      await sweepAfter(0);
+      // To mark them, to remove them, and in the scan that then begins.
+      expect([(await sweepAfter(DAY_MS + 1)).removedPayloads, payloadKeysOf.mock.calls.length]).toEqual([40, 3]);
     });
 
     it("are not asked for the payload of a 304", async () => {
