@@ -1,4 +1,5 @@
 // JSON values travel as their source text. To parse and print them again would round long ids, and turn 1.10 into 1.1.
+import { tokensOf } from "../../core/common/exact-json.js";
 
 /** A name, and its value as JSON text. */
 export type Field = readonly [name: string, json: string];
@@ -33,19 +34,4 @@ export function fieldsOf(object: string): Field[] {
     if (token === "{" || token === "[") depth++;
   }
   return [...fields];
-}
-
-function* tokensOf(json: string): Generator<string> {
-  const tokenStart = /["{}[\],:]|[\w.+-]+/g;
-  for (let match = tokenStart.exec(json); match; match = tokenStart.exec(json)) {
-    if (match[0] === '"') tokenStart.lastIndex = endOfString(json, match.index);
-    yield json.slice(match.index, tokenStart.lastIndex);
-  }
-}
-
-/** A loop, since a pattern would run out of stack on a payload with millions of escapes. */
-function endOfString(json: string, opening: number): number {
-  let at = opening + 1;
-  while (at < json.length && json[at] !== '"') at += json[at] === "\\" ? 2 : 1;
-  return at + 1;
 }

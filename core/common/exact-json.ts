@@ -55,3 +55,19 @@ export function stringifyExactJson(value: unknown): string {
   };
   return JSON.stringify(value, marked).replace(MARKED, "$1");
 }
+
+/** The strings, marks and other scalars of valid JSON, as they are written. */
+export function* tokensOf(json: string): Generator<string> {
+  const tokenStart = /["{}[\],:]|[\w.+-]+/g;
+  for (let match = tokenStart.exec(json); match; match = tokenStart.exec(json)) {
+    if (match[0] === '"') tokenStart.lastIndex = endOfString(json, match.index);
+    yield json.slice(match.index, tokenStart.lastIndex);
+  }
+}
+
+/** A loop, since a pattern would run out of stack on a payload with millions of escapes. */
+function endOfString(json: string, opening: number): number {
+  let at = opening + 1;
+  while (at < json.length && json[at] !== '"') at += json[at] === "\\" ? 2 : 1;
+  return at + 1;
+}
