@@ -1,10 +1,13 @@
-import { accidentSuite, tableCopySuite } from "../suites/accidents.js";
+import { accidentSuite } from "../suites/accidents.js";
 import { habitSuite } from "../suites/habits.js";
 import { misbehaviourSuite } from "../suites/misbehaviour.js";
+import { recoverySuite } from "../suites/recovery.js";
+import { tableCopySuite } from "../suites/table-copies.js";
 import { tagKeepingSuite } from "../suites/tag-keeping.js";
 import { awsStores } from "../support/aws-stores.js";
 
 accidentSuite(awsStores());
+recoverySuite(awsStores());
 tableCopySuite(awsStores());
 habitSuite(awsStores());
 tagKeepingSuite(awsStores());
