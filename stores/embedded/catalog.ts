@@ -165,8 +165,7 @@ export class Catalog {
   /** As `db.read`, with what `findVersion` would give. Many at once cost less so. */
   readVersion<Result>(ref: ObjectRef, work: (version: Version | undefined) => Result): Promise<Result> {
     if (ref.versionId !== undefined) return this.db.read(() => work(this.findVersion(ref)));
-    // The driver binds a string faster than a Buffer, but ends it at U+0000.
-    return this.latest.read(ref.bucket, ref.key.includes("\0") ? Buffer.from(ref.key) : ref.key, work);
+    return this.latest.read(ref.bucket, ref.key, work);
   }
 
   object(ref: ObjectRef, currentMarker?: MarkerAnswer): ObjectVersion {

@@ -2,7 +2,7 @@ import Sqlite from "libsql";
 import { S3Error } from "../../core/http/errors.js";
 import type { Page } from "../../core/records/ports.js";
 
-/** Bind users' text as a Buffer wherever it may hold U+0000, at which the driver ends a string. */
+/** Keep users' text as a BLOB or in JSON wherever it may hold U+0000, at which the driver ends a string that it reads. */
 export type SqlValue = string | number | Buffer | null;
 
 interface Prepared {
