@@ -3,13 +3,13 @@
 import type { Period } from "../records/marks.js";
 
 const LOOKS_IN_A_GRACE_PERIOD = 8;
-/** A mark has the time at which its worker's run began, and may be written this much later. */
-const LONGEST_RUN_MS = 15 * 60_000;
+/** A mark is dated before it is written, and by another worker's clock, so its first look may miss it. */
+const SECOND_LOOK_MS = 15 * 60_000;
 
 /** The first look is at once, since a scan may have marked during a bad minute of the origin's. */
 function agesFor(graceMs: number): number[] {
   const regular = Array.from({ length: LOOKS_IN_A_GRACE_PERIOD }, (_, n) => (n * graceMs) / LOOKS_IN_A_GRACE_PERIOD);
-  return [LONGEST_RUN_MS, ...regular].map(Math.floor).sort((left, right) => right - left);
+  return [SECOND_LOOK_MS, ...regular].map(Math.floor).sort((left, right) => right - left);
 }
 
 /**

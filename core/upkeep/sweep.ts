@@ -28,6 +28,8 @@ interface Sweep extends Run {
   ownership: Ownership;
   /** What has been dead since this time has waited long enough. */
   dueIfBefore: number;
+  /** Dates a mark. `now` is when the run began, and a wait that was counted from then would be short. */
+  clock(): number;
   report: Omit<SweepReport, "finished" | "failures">;
 }
 
@@ -36,13 +38,15 @@ interface Sweep extends Run {
  * judged again and only then removed. A scan begins once in each grace period. Due marks are collected in every run.
  */
 export async function sweep(core: Core, options: Partial<Run> = {}): Promise<SweepReport> {
-  const { now = Date.now(), shouldStop = () => false, share } = options;
+  const { shouldStop = () => false, share } = options;
+  const clock = (): number => options.now ?? Date.now();
+  const now = clock();
   const [ownership, { copiedAt = -Infinity }] = await Promise.all([ownershipOf(core), core.identity()]);
   if (ownership.isShared) core.warn("Some payloads are not swept.", SHARED_PAYLOADS);
   // A restored table has marks as old as its backup. Its operator gets a whole grace period to look at the trash.
   const dueIfBefore = copiedAt > now - core.graceMs ? 0 : now - core.graceMs;
   const report = { marked: 0, removedSets: 0, removedPayloads: 0 };
-  const run: Sweep = { core, now, shouldStop, share, ownership, dueIfBefore, report };
+  const run: Sweep = { core, now, clock, shouldStop, share, ownership, dueIfBefore, report };
 
   const outcomes = [await convertOldMarks(core, run)];
   for (const kind of ["copy", "upload", "set", "removed", "payloads"] as const)
@@ -125,7 +129,8 @@ function scanPayloads(run: Sweep, prefix: string): Promise<Outcome> {
       async visit(found) {
         const keys = await unnamedPayloads(core, found);
         if (keys.length === 0) return;
-        await core.records.addMark({ kind: "payloads", id: newId(), objectId: found.objectId, keys, since: now });
+        const since = run.clock();
+        await core.records.addMark({ kind: "payloads", id: newId(), objectId: found.objectId, keys, since });
         run.report.marked += keys.length;
       },
     },
@@ -162,7 +167,7 @@ async function findSet({ records }: Core, marked: Slot & SetAddress): Promise<An
 }
 
 /** Asks the judge, and then marks the set, destroys it if it has waited long enough, or ends its wait. */
-async function review({ core, now, dueIfBefore, ownership, report }: Sweep, set: AnnotationSet): Promise<void> {
+async function review({ core, clock, dueIfBefore, ownership, report }: Sweep, set: AnnotationSet): Promise<void> {
   const verdict = set.erasing ? ({ kind: "gone", reason: "deleted" } as const) : await core.judge.ask(set);
   if ("error" in verdict) throw verdict.error;
   if (verdict.kind === "same") {
@@ -175,7 +180,7 @@ async function review({ core, now, dueIfBefore, ownership, report }: Sweep, set:
     const destroyed = await destroy(core, set, { reason: verdict.reason, by: "sweep", ownership });
     report.removedSets += destroyed ? 1 : 0;
     report.removedPayloads += destroyed?.payloads ?? 0;
-  } else if (set.deadSince === undefined && (await markDead(core, set, now))) {
+  } else if (set.deadSince === undefined && (await markDead(core, set, clock()))) {
     report.marked++;
   }
 }

@@ -1,11 +1,12 @@
 // Upkeep that is divided among workers, and work that must not grow faster than its job.
 
 import pMap from "p-map";
-import { describe, expect, it } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { ALWAYS, type Mark, markOf } from "../../core/records/marks.js";
 import type { AnnotationSet } from "../../core/records/model.js";
 import { allOf, amendSet } from "../../core/records/ports.js";
 import { reindex } from "../../core/upkeep/reindex.js";
+import { sweep } from "../../core/upkeep/sweep.js";
 import { findKeys, findPage } from "../support/find.js";
 import { bypass, callsOf, DAY_MS, overriding, overS3, type Rig, type StoreFactory, startRig } from "../support/rig.js";
 import { annotate, annotationNames, annotationText, collected, newBucket, newObject } from "../support/s3.js";
@@ -130,6 +131,25 @@ export function workerSuite(stores: StoreFactory) {
       for (const minutes of [1, 1]) await sweepAfter(minutes * MINUTE_MS, { shouldStop: () => true });
       await sweepAfter(MINUTE_MS);
       expect(marks).toHaveLength(1);
+    });
+
+    it("counts the wait from when it saw the garbage, however long it had been running", async () => {
+      const rig = await startRig(stores);
+      const object = await newObject(rig.s3);
+      for (const payload of ["replaced", "costly"]) await annotate(rig.s3, object, "a", payload);
+      await bypass(rig, "DeleteObject", object);
+
+      // The scans come to this object ten minutes into the run.
+      const [began, realNow] = [Date.now(), Date.now];
+      const clock = vi.spyOn(Date, "now");
+      onTestFinished(() => clock.mockRestore());
+      const shouldStop = () => !clock.mockImplementation(() => realNow() + 10 * MINUTE_MS);
+      expect(await sweep(rig.core, { shouldStop })).toMatchObject({ marked: 2 });
+      clock.mockRestore();
+
+      const after = (minutes: number) => rig.sweepAfter(0, { now: began + DAY_MS + minutes * MINUTE_MS });
+      expect(await after(9)).toMatchObject({ removedSets: 0, removedPayloads: 0 });
+      expect(await after(11)).toMatchObject({ removedSets: 1, removedPayloads: 2 });
     });
 
     it.each([3, 6, 11])("gives each mark to one of %i workers, and some to every worker", async (of) => {
