@@ -1,4 +1,6 @@
 import { expect, it } from "vitest";
+import { Database } from "../../stores/sqlite/database.js";
+import { LookUps } from "../../stores/sqlite/look-ups.js";
 import { callSuite } from "../suites/calls.js";
 import { interleavingSuite } from "../suites/interleavings.js";
 import { portSuite } from "../suites/ports.js";
@@ -15,4 +17,15 @@ it("tells apart keys that differ only after U+0000, when they are asked for toge
   const objects = await Promise.all(["z", "z\0a", "z\0b"].map((Key) => newObject(s3, { Bucket, Key })));
   await Promise.all(objects.map((object, n) => annotate(s3, object, "a", `${n}`)));
   expect(await Promise.all(objects.map((object) => annotationText(s3, object, "a")))).toEqual(["0", "1", "2"]);
+});
+
+it("a damaged row fails its own look-up, and no other", async () => {
+  const db = new Database(":memory:", [
+    `CREATE TABLE rows (id, json); INSERT INTO rows VALUES ('bad', '[1'), ('good', '2')`,
+  ]);
+  const rows = new LookUps<number>(db, "SELECT json FROM rows WHERE id = column1");
+  const read = (id: string) => rows.read(id, null, (found) => found).catch(() => "failed");
+  expect(await Promise.all(["good", "bad", "absent"].map(read))).toEqual([2, "failed", undefined]);
+  expect(await read("good")).toBe(2);
+  db.close();
 });
