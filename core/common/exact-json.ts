@@ -6,7 +6,7 @@ const MARKED = new RegExp(`"${MARK}([^"]+)"`, "g");
 const MAY_HAVE_LONG_INTEGER = /(?:^|[\s:,[])-?\d{16}/;
 
 export const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
-const STRING_OR_NUMBER = new RegExp(`${JSON_STRING.source}|-?\\d[\\d.eE+-]*`, "g");
+const STRING_OR_LONG_NUMBER = new RegExp(`${JSON_STRING.source}|-?\\d[\\d.eE+-]{15,}`, "g");
 
 /** An integer of over 300 digits is left to a double, as a fraction is. */
 export function exactNumber(text: string): number | bigint {
@@ -26,14 +26,16 @@ export function isJson(text: string): boolean {
 export function parseExactJson(text: string): unknown {
   const rounded = JSON.parse(text);
   if (!MAY_HAVE_LONG_INTEGER.test(text)) return rounded;
-  const marked = text.replace(STRING_OR_NUMBER, (token) =>
+  const marked = text.replace(STRING_OR_LONG_NUMBER, (token) =>
     typeof exactNumber(token) === "bigint" ? `"${MARK}${token}"` : token,
   );
   // A reviver would run out of stack on a document that is nested deeply.
   const root = { value: JSON.parse(marked) };
-  const pending: Record<string, unknown>[] = [root];
+  const pending: Record<string | number, unknown>[] = [root];
   for (let holder = pending.pop(); holder; holder = pending.pop()) {
-    for (const [name, value] of Object.entries(holder)) {
+    // To name each member of a long list would take many times as long as parsing it.
+    for (const name of Array.isArray(holder) ? holder.keys() : Object.keys(holder)) {
+      const value = holder[name];
       if (typeof value === "object" && value) pending.push(value as Record<string, unknown>);
       else if (typeof value === "string" && value.startsWith(MARK)) holder[name] = BigInt(value.slice(MARK.length));
     }

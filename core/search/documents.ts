@@ -46,22 +46,27 @@ export interface Reached {
 
 /** A path passes through a list to each of its members, except that a number picks one. */
 export function reach(json: unknown, path: readonly string[]): Reached {
-  const reached: Reached = { values: [], metList: false };
-  // A stack of our own, since lists may be nested deeper than calls can be.
-  const pending: [unknown, number][] = [[json, 0]];
-  for (let next = pending.pop(); next; next = pending.pop()) {
-    const [value, depth] = next;
-    const segment = path[depth];
-    if (Array.isArray(value) && !/^\d+$/.test(segment ?? "")) {
-      reached.metList = true;
-      for (let index = value.length - 1; index >= 0; index--) pending.push([value[index], depth]);
-    } else if (segment !== undefined) {
-      pending.push([member(value, segment), depth + 1]);
-    } else if (value !== undefined) {
-      reached.values.push(normalised(value as Value));
+  let values = [json];
+  let metList = false;
+  for (const segment of [...path, undefined]) {
+    const picks = /^\d+$/.test(segment ?? "");
+    // A stack of our own, since lists may be nested deeper than calls can be. It gives the values last first.
+    const pending = values;
+    values = [];
+    while (pending.length > 0) {
+      const value = pending.pop();
+      if (Array.isArray(value) && !picks) {
+        metList = true;
+        // A list may have half a million members, and only an object or a list leads further.
+        for (const each of value) if (segment === undefined || typeof each === "object") pending.push(each);
+      } else {
+        const next = segment === undefined ? normalised(value as Value) : member(value, segment);
+        if (next !== undefined) values.push(next);
+      }
     }
+    values.reverse();
   }
-  return reached;
+  return { values: values as Value[], metList };
 }
 
 function member(value: unknown, name: string): unknown {
