@@ -7,7 +7,7 @@ export type Value = Literal | null | object;
 /** `unreadable` says why, in ASCII and without quoting the payload, so that it can go in a header or a log. */
 export type Document = { json: unknown; unreadable?: undefined } | { json?: undefined; unreadable: string };
 
-const FENCE = /^[ \t]*(?:`{3,}|~{3,})[\w-]*[ \t]*$/m;
+const FENCE = /^[ \t]*(?:`{3,}|~{3,})(?:[ \t]*[\w-]+)?[ \t]*$/m;
 const FENCE_WITHOUT_LINES = /^`{3}(?:json)?([^`].*)`{3}$/is;
 
 const SLIPS: [RegExp, string][] = [

@@ -142,6 +142,7 @@ it.each([
   ["```\n{}\n```\nor\n```\n{}\n```", "The payload has more than one Markdown fence."],
   ["a cat", "The payload is not JSON."],
   ['```json{"label":"cat"}```', undefined],
+  ['``` json\n{"label":"cat"}\n```', undefined],
   ["{}", undefined],
 ])("a Put of %j says whether its fields can be read", async (body, reason) => {
   const object = await newObject(endpoint.s3);
