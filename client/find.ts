@@ -76,12 +76,21 @@ function matchFrom(bucket: string, wire: WireMatch): ObjectMatch | FindMatch {
   };
 }
 
-/** `groupBy` as `select` takes it. */
+/** `groupBy` as `select` takes it. Throws for a slip that `select` would take to mean something else. */
 export function groupedField({ name, groupBy }: CountQuery): string | undefined {
-  const isBare = groupBy !== undefined && !groupBy.replace(new RegExp(QUOTED, "g"), "").includes(":");
-  if (!isBare) return groupBy;
-  if (name === undefined) throw new TypeError(`To group by ${groupBy}, give a name, or write NAME:${groupBy}.`);
-  return `${name}:${groupBy.trim()}`;
+  if (groupBy === undefined) return undefined;
+  const outsideQuotes = groupBy.replace(new RegExp(QUOTED, "g"), "");
+  if (outsideQuotes.includes(",")) throw new TypeError(`Group by one field, not by ${groupBy}.`);
+  if (outsideQuotes.includes(":")) return groupBy;
+  const field = groupBy.trim();
+  const [, reserved, key = "KEY"] = /^(s3\.(?:tags|metadata|object))(?:\.(.+))?$/.exec(field) ?? [];
+  if (reserved) {
+    const ofOwn = name === undefined ? "" : ` For a field of the annotation, write ${name}:${field}.`;
+    throw new TypeError(`To group by ${reserved}, write ${reserved}:${key}.${ofOwn}`);
+  }
+  if (name === undefined)
+    throw new TypeError(`To group by ${field}, give an annotation's name, or write NAME:${field}.`);
+  return `${name}:${field}`;
 }
 
 /** Each match has at most one selected field. */

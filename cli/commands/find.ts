@@ -1,4 +1,5 @@
 import { type Command, Option } from "commander";
+import { groupedField } from "../../client/find.js";
 import type { FindMatch, FindProgress, ObjectMatch, ObjectQuery, SidenoteClient } from "../../client/index.js";
 import { stringifyExactJson } from "../../core/common/exact-json.js";
 import { type Address, formatAddress, prefixAddress } from "../address.js";
@@ -59,11 +60,10 @@ export function addFind(program: Command): void {
 
 function find({ bucket, key }: Address, name: string | undefined, flags: Flags): Promise<void> {
   const { where, groupBy } = flags;
-  if (name === undefined && groupBy?.includes(":") === false) {
-    throw new Failure(
-      `--group-by ${groupBy} needs an annotation. Give its name, or write NAME:${groupBy}.`,
-      EXIT.usage,
-    );
+  try {
+    groupedField({ bucket, name, groupBy });
+  } catch (error) {
+    throw new Failure((error as Error).message, EXIT.usage);
   }
   const line = progress();
   let latest: FindProgress | undefined;

@@ -44,6 +44,15 @@ describe.concurrent("find", () => {
     expect(await find("--group-by", "kind")).toMatchObject({ code: 2, stderr: expect.stringContaining("NAME:kind") });
   });
 
+  it.for([
+    [["label", "--group-by", "kind,score"], "one field"],
+    [["--group-by", "label:kind,label:score"], "one field"],
+    [["label", "--group-by", "s3.tags.stage"], "s3.tags:stage"],
+    [["--group-by", "s3.tags"], "s3.tags:KEY"],
+  ] as const)("refuses %j, which would count something else", async ([args, mend], { expect }) => {
+    expect(await find(...args)).toMatchObject({ code: 2, stdout: "", stderr: expect.stringContaining(mend) });
+  });
+
   it("says what it skipped, and exits 5", async ({ expect }) => {
     const sealed = await newObject(endpoint.s3, { SSECustomerAlgorithm: "AES256", SSECustomerKey: "k".repeat(32) });
     expect(await cli(endpoint, ["find", `s3://${sealed.Bucket}`, "--where", "s3.metadata:a IS NULL"])).toMatchObject({
