@@ -17,7 +17,7 @@ export interface Walk<Item> {
   visit(item: Item): Promise<void>;
   /** Progress that was saved for another purpose is not resumed. */
   purpose?: string;
-  /** A new pass begins only if the last one began before this time. */
+  /** A new pass begins only if the run that began the last one had left it by this time. */
   dueIfBefore?: number;
   /** A pass that has served its purpose, with no failure, is not begun again. */
   isOnce?: boolean;
@@ -25,6 +25,8 @@ export interface Walk<Item> {
 
 export interface Run {
   now: number;
+  /** The time as the run goes on. By default `now`. */
+  clock?(): number;
   /** Asked between pages, and within one. */
   shouldStop(): boolean;
   /** The part of each pass that this run does. By default, all. */
@@ -42,6 +44,8 @@ interface Progress extends Outcome {
   startedAt: number;
   /** Of the pass before. */
   lastStartedAt?: number;
+  /** When the run that began the pass left it. A pass that came round sooner would meet its own marks, not yet due. */
+  firstLeftAt?: number;
   cursor?: string;
 }
 
@@ -75,7 +79,8 @@ export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run:
     if (text !== saved && (await records.swapSetting(setting, saved, text))) saved = text;
   };
   const kept: Progress | undefined = saved && JSON.parse(saved);
-  if (kept?.finished && kept.startedAt > (pass.dueIfBefore ?? Infinity)) return { finished: true, failures: 0 };
+  const isTooSoon = kept?.finished && (kept.firstLeftAt ?? kept.startedAt) > (pass.dueIfBefore ?? Infinity);
+  if (isTooSoon) return { finished: true, failures: 0 };
   if (pass.isOnce && hasServed(kept, pass.purpose)) return { finished: true, failures: 0 };
   const resumable = kept && !kept.finished && kept.purpose === pass.purpose;
   let progress: Progress = resumable
@@ -100,6 +105,7 @@ export async function walk<Item>({ records, warn }: Core, pass: Walk<Item>, run:
     await pMap(page.items, visit, { concurrency: ITEMS_AT_ONCE });
     if (!whole) break;
     progress = { ...progress, cursor: page.next, finished: page.next === undefined, failures };
+    if (!resumable) progress.firstLeftAt = run.clock?.();
     // An empty page is cheaper to read again than to write down.
     if (page.items.length > 0) await save(progress);
   }

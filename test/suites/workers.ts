@@ -1,7 +1,7 @@
 // Upkeep that is divided among workers, and work that must not grow faster than its job.
 
 import pMap from "p-map";
-import { describe, expect, it, onTestFinished, vi } from "vitest";
+import { describe, expect, it, vi } from "vitest";
 import { ALWAYS, type Mark, markOf } from "../../core/records/marks.js";
 import type { AnnotationSet } from "../../core/records/model.js";
 import { allOf, amendSet } from "../../core/records/ports.js";
@@ -21,6 +21,14 @@ async function filled({ s3 }: Rig, bucket = {}) {
     KEYS.map(async (Key) => annotate(s3, await newObject(s3, { Bucket, Key, Tagging: "t=1" }), "a", '{"n":1}')),
   );
   return Bucket;
+}
+
+/** Its scans come to their first object this long after it began. */
+function sweepThatTakes({ core }: Rig, ms: number) {
+  const realNow = Date.now;
+  const clock = vi.spyOn(Date, "now");
+  const shouldStop = () => !clock.mockImplementation(() => realNow() + ms);
+  return sweep(core, { shouldStop }).finally(() => clock.mockRestore());
 }
 
 export function workerSuite(stores: StoreFactory) {
@@ -139,17 +147,25 @@ export function workerSuite(stores: StoreFactory) {
       for (const payload of ["replaced", "costly"]) await annotate(rig.s3, object, "a", payload);
       await bypass(rig, "DeleteObject", object);
 
-      // The scans come to this object ten minutes into the run.
-      const [began, realNow] = [Date.now(), Date.now];
-      const clock = vi.spyOn(Date, "now");
-      onTestFinished(() => clock.mockRestore());
-      const shouldStop = () => !clock.mockImplementation(() => realNow() + 10 * MINUTE_MS);
-      expect(await sweep(rig.core, { shouldStop })).toMatchObject({ marked: 2 });
-      clock.mockRestore();
+      const began = Date.now();
+      expect(await sweepThatTakes(rig, 10 * MINUTE_MS)).toMatchObject({ marked: 2 });
 
       const after = (minutes: number) => rig.sweepAfter(0, { now: began + DAY_MS + minutes * MINUTE_MS });
       expect(await after(9)).toMatchObject({ removedSets: 0, removedPayloads: 0 });
       expect(await after(11)).toMatchObject({ removedSets: 1, removedPayloads: 2 });
+    });
+
+    it("does not mark a payload again because its scan comes round just before the first mark is due", async () => {
+      const rig = await startRig(stores);
+      const object = await newObject(rig.s3);
+      for (const payload of ["replaced", "costly"]) await annotate(rig.s3, object, "a", payload);
+      const began = Date.now();
+      await sweepThatTakes(rig, 10 * MINUTE_MS);
+
+      let removed = 0;
+      for (const ms of [DAY_MS + MINUTE_MS, DAY_MS + 16 * MINUTE_MS, 3 * DAY_MS])
+        removed += (await rig.sweepAfter(0, { now: began + ms })).removedPayloads;
+      expect(removed).toBe(1);
     });
 
     it.each([3, 6, 11])("gives each mark to one of %i workers, and some to every worker", async (of) => {
