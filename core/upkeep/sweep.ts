@@ -52,7 +52,10 @@ export async function sweep(core: Core, options: Partial<Run> = {}): Promise<Swe
   for (const kind of ["copy", "upload", "set", "removed", "payloads"] as const)
     outcomes.push(await collectDue(run, kind));
   outcomes.push(await lookForLife(run, copiedAt));
-  outcomes.push(...(await Promise.all([scanSets(run), ...ownership.prefixes.map((each) => scanPayloads(run, each))])));
+  const scans = [scanSets(run), ...ownership.prefixes.map((each) => scanPayloads(run, each))];
+  // If one fails, the others must not outlive the run: Lambda would freeze them midway.
+  await Promise.allSettled(scans);
+  outcomes.push(...(await Promise.all(scans)));
   const failures = outcomes.reduce((sum, outcome) => sum + outcome.failures, 0);
   return { ...report, failures, finished: outcomes.every(({ finished }) => finished) };
 }

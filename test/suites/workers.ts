@@ -168,6 +168,16 @@ export function workerSuite(stores: StoreFactory) {
       expect(removed).toBe(1);
     });
 
+    it("finishes its scan of the sets before it says that the payloads cannot be listed", async () => {
+      const rig = await startRig(stores);
+      const object = await newObject(rig.s3);
+      await annotate(rig.s3, object, "a", "costly");
+      await bypass(rig, "DeleteObject", object);
+      const payloadStore = overriding(rig.core.payloadStore, { list: () => Promise.reject(new Error("denied")) });
+      await expect(sweep(rig.coreWith({ payloadStore }))).rejects.toThrow("denied");
+      expect(await collected(allOf((cursor) => rig.core.records.scanMarks("set", ALWAYS, cursor)))).toHaveLength(1);
+    });
+
     it.each([3, 6, 11])("gives each mark to one of %i workers, and some to every worker", async (of) => {
       const { records } = (await startRig(stores)).core;
       const ids = Array.from({ length: 150 }, (_, n) => `mark${n}`).sort();
