@@ -9,7 +9,7 @@ import { readDocument } from "../search/documents.js";
 import { convertOldMarks } from "./format-1.js";
 import { IndexCheck } from "./index-check.js";
 import { ownershipOf } from "./ownership.js";
-import { payloadsByObject, unnamedPayloads } from "./payload-scan.js";
+import { payloadsByObject, unnamedInScan } from "./payload-scan.js";
 import type { Fault, Problem } from "./problems.js";
 
 const OBJECTS_AT_ONCE = 4;
@@ -74,9 +74,10 @@ export async function check(core: Core, { repair = false } = {}): Promise<CheckR
   );
   report.problems.push(...(await index.strayEntries()));
 
+  const unnamed = unnamedInScan(core);
   for (const prefix of prefixes) {
     for await (const found of allOf((cursor) => payloadsByObject(core, prefix, cursor))) {
-      report.payloadsAwaitingSweep += (await unnamedPayloads(core, found)).length;
+      report.payloadsAwaitingSweep += (await unnamed(found)).length;
     }
   }
   return report;

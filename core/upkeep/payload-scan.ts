@@ -30,3 +30,17 @@ export async function unnamedPayloads({ records }: Core, { objectId, keys }: Obj
   const named = await records.payloadKeysOf(objectId);
   return keys.filter((key) => !named.has(key));
 }
+
+/**
+ * As `unnamedPayloads`, for one scan. The payloads of a key with many versions fill many pages, and its records are not
+ * read again for a page that they were just seen to name. So an old reading may spare a payload, and never condemns one.
+ */
+export function unnamedInScan({ records }: Core): (found: ObjectPayloads) => Promise<string[]> {
+  let lastNamed = new Set<string>();
+  return async ({ objectId, keys }) => {
+    if (keys.every((key) => lastNamed.has(key))) return [];
+    const named = await records.payloadKeysOf(objectId);
+    lastNamed = named;
+    return keys.filter((key) => !named.has(key));
+  };
+}

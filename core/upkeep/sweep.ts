@@ -11,7 +11,7 @@ import { deletePayloads, destroy } from "./destroy.js";
 import { convertOldMarks } from "./format-1.js";
 import { marksToLookAt } from "./looks.js";
 import { type Ownership, ownershipOf, SHARED_PAYLOADS } from "./ownership.js";
-import { payloadsByObject, unnamedPayloads } from "./payload-scan.js";
+import { payloadsByObject, unnamedInScan, unnamedPayloads } from "./payload-scan.js";
 import { type Outcome, type Run, walk } from "./walk.js";
 
 export interface SweepReport {
@@ -123,6 +123,7 @@ function scanSets(run: Sweep): Promise<Outcome> {
 
 function scanPayloads(run: Sweep, prefix: string): Promise<Outcome> {
   const { core, now } = run;
+  const unnamed = unnamedInScan(core);
   return walk(
     core,
     {
@@ -130,7 +131,7 @@ function scanPayloads(run: Sweep, prefix: string): Promise<Outcome> {
       dueIfBefore: now - core.graceMs,
       read: (cursor, share) => payloadsByObject(core, prefix, cursor, share),
       async visit(found) {
-        const keys = await unnamedPayloads(core, found);
+        const keys = await unnamed(found);
         if (keys.length === 0) return;
         const since = run.clock();
         await core.records.addMark({ kind: "payloads", id: newId(), objectId: found.objectId, keys, since });

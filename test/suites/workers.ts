@@ -178,6 +178,26 @@ export function workerSuite(stores: StoreFactory) {
       expect(await collected(allOf((cursor) => rig.core.records.scanMarks("set", ALWAYS, cursor)))).toHaveLength(1);
     });
 
+    it("reads an object's records again only for a page of its payloads that may hold garbage", async () => {
+      const rig = await startRig(stores);
+      const object = await newObject(rig.s3);
+      for (const name of KEYS) await annotate(rig.s3, object, name, "live");
+      await annotate(rig.s3, object, "k00", "replaced");
+      const { records, payloadStore } = rig.core;
+      const payloadKeysOf = vi.fn((objectId: string) => records.payloadKeysOf(objectId));
+      const { sweepAfter } = await rig.serverWith({
+        records: overriding(records, { payloadKeysOf }),
+        payloadStore: overriding(payloadStore, {
+          async list(prefix, cursor) {
+            const items = (await payloadStore.list(prefix, cursor)).items.slice(0, 2);
+            return { items, next: items.at(-1) };
+          },
+        }),
+      });
+      expect(await sweepAfter(0)).toMatchObject({ marked: 1, finished: true });
+      expect(payloadKeysOf.mock.calls.length).toBeLessThanOrEqual(2);
+    });
+
     it.each([3, 6, 11])("gives each mark to one of %i workers, and some to every worker", async (of) => {
       const { records } = (await startRig(stores)).core;
       const ids = Array.from({ length: 150 }, (_, n) => `mark${n}`).sort();
