@@ -167,6 +167,19 @@ describe("a store that", () => {
     expect(await outcome(annotationNames(s3, object))).toBe("500 InternalError");
   });
 
+  it("is busy is asked three times for a read, described or forwarded, and once for a write", async () => {
+    const object = await newObject(s3, { Bucket });
+    const attempts = async (method: string, call: () => Promise<unknown>) => {
+      heard = [];
+      habit = (request, passOn) => (request.method === method ? { status: 503, headers: {} } : passOn());
+      expect(await outcome(call())).toMatch(/^503/);
+      return heard.filter((request) => request.method === method).length;
+    };
+    expect(await attempts("HEAD", () => annotationNames(s3, object))).toBe(3);
+    expect(await attempts("GET", () => s3.getObject(object))).toBe(3);
+    expect(await attempts("PUT", () => newObject(s3, object))).toBe(1);
+  });
+
   it("fails a copy after sending 200 leaves the target its annotations", async () => {
     const [source, target] = [await newObject(s3, { Bucket }), await annotatedObject(s3, { Bucket })];
     const failure = { status: 200, headers: {}, body: "  <Error><Code>InternalError</Code></Error>" };
