@@ -91,7 +91,8 @@ export class Reader {
   /** An annotation's name, or a reserved one. */
   name(): string {
     const { place } = this;
-    const name = unquote(this.take(TOKENS.name) ?? this.expected("an annotation name"));
+    const mend = this.peek(/'/y) && "A name takes no quotes, or double ones.";
+    const name = unquote(this.take(TOKENS.name) ?? this.expected("an annotation name", mend));
     try {
       return isAnnotation(name) ? validName(name) : name;
     } catch (error) {

@@ -74,6 +74,7 @@ class Parser {
     const { reader } = this;
     if (depth > MAX_DEPTH) reader.refuse(`parentheses and NOT nest at most ${MAX_DEPTH} deep`, reader.place);
     if (reader.take(NOT_BEFORE_TERM)) return { kind: "not", part: this.term(depth + 1) };
+    if (reader.peek(/!/y)) reader.expected("a condition", "Write NOT.");
     if (reader.take(OPEN)) return this.closed(this.either(depth + 1), "AND, OR or )");
     if (reader.take(HAS)) return this.closed(has(reader.name()), ")");
     const subject = this.subject();

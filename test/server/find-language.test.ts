@@ -69,6 +69,8 @@ it.each([
   ["tags CONTAINS 'pet'", 6, "= matches any member of a list"],
   ["boxes[0] = 1", 6, "boxes.0"],
   ["label IN 'cat'", 10, "Write IN ('cat', 'dog')."],
+  ["has('review')", 5, "A name takes no quotes, or double ones."],
+  ["a = 1 AND !has(review)", 11, "Write NOT."],
   ["(a = 1", 7, "expected AND, OR or )"],
   ["'label' = 1", 1, "between double quotes"],
   ["s3.tags.stage = 'a'", 1, "Write s3.tags:stage."],
