@@ -55,6 +55,21 @@ export function workerSuite(stores: StoreFactory) {
       expect(await annotationText(rig.s3, { Bucket, Key: "k08" }, "a")).toBe("replaced");
     });
 
+    it("leave no garbage though their number changes in the middle of a pass", async () => {
+      const rig = await startRig(stores);
+      const Bucket = await filled(rig);
+      for (const Key of KEYS.slice(0, 8)) await bypass(rig, "DeleteObject", { Bucket, Key });
+      for (const Key of KEYS.slice(8, 16)) await annotate(rig.s3, { Bucket, Key }, "a", "replaced");
+
+      const period = async (shares: ReturnType<typeof sharesOf>) => {
+        for (const share of shares) await rig.sweepAfter(share.index ? 0 : DAY_MS + 1, { share });
+      };
+      await period(sharesOf(4).slice(0, 2));
+      await period(sharesOf(7));
+      await period(sharesOf(2));
+      expect(await rig.inventory()).toMatchObject({ sets: 16, annotations: 16, payloads: 16, marks: 0 });
+    });
+
     it("divide a backfill, which is complete only when the last has finished", async () => {
       const rig = await startRig(stores, { indexLeaseMs: 50 });
       const Bucket = await filled(rig);
