@@ -1,39 +1,59 @@
 // The whole cost of an annotation, by its size: the request and its log, the clean-up after it, and keeping it.
 import { MAX_INLINE_PAYLOAD_BYTES } from "../core/annotations/payloads.js";
+import { DAY_MS } from "../test/support/rig.js";
 import { annotate, annotationText } from "../test/support/s3.js";
 import { metered } from "./metered.js";
-import { S3_OWN_PUT, storageCost } from "./prices.js";
+import { deadPayloadCost, S3_OWN_PUT, storageCost } from "./prices.js";
 import { heading, row } from "./report.js";
 
 const SIZES = [512, 4096, 16_384, 1_048_576];
 /** Each has one annotation, which is the dearest case: nothing is shared. */
 const OBJECTS = 40;
-const SWEEPS_A_MONTH = 30 / 7;
+const GRACE_DAYS = 7;
+/** Garbage that only a scan can find waits half a grace period for it, on average, and then a whole one. */
+const DAYS_IF_SCANNED = 1.5 * GRACE_DAYS;
+/** From one run to the next, so that there is a run after each look at a marked set. */
+const MS_BETWEEN_LOOKS = [60_000, 15 * 60_000, ...Array(7).fill((GRACE_DAYS * DAY_MS) / 8)];
 
 async function lifeOf(size: number, isInline: boolean) {
   const endpoint = await metered({ inlinePayloadBytes: isInline ? size : 0 });
   const { s3, request, sweep } = endpoint;
   const payload = "x".repeat(size);
-  const objects = await Promise.all(
-    Array.from({ length: OBJECTS }, (_, n) => endpoint.fresh(`photos/2026/12/IMG_${n}.jpg`)),
-  );
+  const upload = () =>
+    Promise.all(Array.from({ length: OBJECTS }, (_, n) => endpoint.fresh(`photos/2026/12/IMG_${n}.jpg`)));
+  const objects = await upload();
   const forEach = async (act: (object: (typeof objects)[number]) => Promise<unknown>) => {
     let sum = 0;
     for (const object of objects) sum += (await request(() => act(object))).dollars;
     return sum / OBJECTS;
   };
-  /** Two sweeps find garbage and remove it. What they would cost without it is taken off. */
-  const cleanUp = async () => ((await sweep()) + (await sweep()) - 2 * (await sweep())) / OBJECTS;
+  /** Two sweeps find garbage and remove it, with runs between them. What all would cost without it is taken off. */
+  const cleanUp = async (between: number[] = []) => {
+    const round = async () => {
+      let sum = await sweep();
+      for (const ms of between) sum += await sweep(ms);
+      return sum + (await sweep());
+    };
+    return ((await round()) - (await round())) / OBJECTS;
+  };
+  const deadPayload = (days: number) => (isInline ? 0 : deadPayloadCost(size, days));
+  const inTrash = (days: number) => (storageCost(size, isInline) * days) / 30 + deadPayload(0);
+  const putEach = () => forEach((object) => annotate(s3, object, "ml.label", payload));
 
   await s3.listObjectAnnotations(objects[0]!);
   await sweep();
   const idle = await sweep();
-  const put = await forEach((object) => annotate(s3, object, "ml.label", payload));
-  const keep = (((await sweep()) - idle) / OBJECTS) * SWEEPS_A_MONTH + storageCost(size, isInline);
+  const put = await putEach();
+  const keep = (((await sweep()) - idle) / OBJECTS) * (30 / GRACE_DAYS) + storageCost(size, isInline);
   const get = await forEach((object) => annotationText(s3, object, "ml.label"));
-  const replace = (await forEach((object) => annotate(s3, object, "ml.label", payload))) + (await cleanUp());
-  const trash = (await forEach((object) => s3.deleteObject(object))) + (await cleanUp());
-  return [put, replace, get, trash, keep];
+  const replace = (await putEach()) + (await cleanUp()) + deadPayload(DAYS_IF_SCANNED);
+  const trash = (await forEach((object) => s3.deleteObject(object))) + (await cleanUp()) + inTrash(GRACE_DAYS);
+
+  await upload();
+  await putEach();
+  await Promise.all(objects.map((object) => endpoint.direct!.deleteObject(object)));
+  const bypassed = (await cleanUp(MS_BETWEEN_LOOKS)) + inTrash(DAYS_IF_SCANNED);
+  return [put, get, keep, replace, trash, bypassed];
 }
 
 /** The least size at which an inline Put costs more. */
@@ -52,10 +72,11 @@ export async function bill() {
     "Dollars for a million",
     "Payload",
     "Put",
-    "Replace, and its clean-up",
     "Get",
-    "Delete the object, and empty the trash",
     "Keep for a month",
+    "Replace",
+    "Delete the object",
+    "Delete it on the origin",
   );
   for (const size of SIZES) {
     for (const isInline of size <= MAX_INLINE_PAYLOAD_BYTES ? [false, true] : [false]) {

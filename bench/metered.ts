@@ -72,15 +72,19 @@ export async function metered(options: EndpointOptions) {
       return { trips, logs, dollars: dollars + functionCost(trips) + logs };
     },
 
-    /** For a million sweeps of the store as it is, each a grace period after the last. */
-    async sweep() {
+    /** For a million sweeps of the store as it is, each by default a grace period after the last. */
+    async sweep(afterMs = DEFAULT_GRACE_MS + 3600_000) {
       process.env.AWS_ENDPOINT_URL = proxy;
       // The handler's origin is the proxy too, so the sets are this origin's own.
       const backends = { origin: new S3Origin(), ...awsStores(endpoint.table!, endpoint.payloadBucket!) };
-      const core = createCore(backends, { warn: console.error, logDestruction() {} });
-      now += DEFAULT_GRACE_MS + 3600_000;
+      let logs = 0;
+      const logDestruction = (destroyed: object) => {
+        logs += logCost(JSON.stringify(destroyed).length);
+      };
+      const core = createCore(backends, { warn: console.error, logDestruction });
+      now += afterMs;
       const { made, dollars } = await callsOf(() => sweep(core, { now }));
-      return dollars + upkeepFunctionCost(made.length);
+      return dollars + upkeepFunctionCost(made.length) + logs;
     },
   };
 }

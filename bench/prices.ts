@@ -10,8 +10,10 @@ export interface Call {
 }
 
 const PRICE = { writeUnit: 0.625, readUnit: 0.125, s3Write: 5, s3Read: 0.4, request: 0.2, gbSecond: 13.33 };
-/** For a GB: of logs, and for a month in the bucket and in the table, with its point-in-time recovery. */
-const PRICE_OF_GB = { logs: 0.5, bucket: 0.023, table: 0.45 };
+/** For a GB: of logs, kept for three months, and for a month in the bucket and in the table, with its backup. */
+const PRICE_OF_GB = { logs: 0.5 + 3 * 0.03, bucket: 0.023, table: 0.45 };
+/** How long the payload bucket keeps what was deleted, for the sake of the table's backups. */
+const OLD_VERSION_DAYS = 42;
 export const S3_OWN_PUT = 5;
 
 /** Assumed, since only AWS can tell: the function's size, and how long it runs for each round trip. */
@@ -97,6 +99,10 @@ export const logCost = (bytes: number) => gigabytesOfAMillion(bytes + PLATFORM_L
 export const storageCost = (payloadBytes: number, isInline: boolean) =>
   gigabytesOfAMillion(ITEM_BYTES) * PRICE_OF_GB.table +
   gigabytesOfAMillion(payloadBytes) * (isInline ? PRICE_OF_GB.table : PRICE_OF_GB.bucket);
+
+/** Keeping a payload that is garbage: until a sweep deletes it, and then as an old version. */
+export const deadPayloadCost = (payloadBytes: number, daysUntilSwept: number) =>
+  (gigabytesOfAMillion(payloadBytes) * PRICE_OF_GB.bucket * (daysUntilSwept + OLD_VERSION_DAYS)) / 30;
 
 /** The longest chain of calls in which each began after the one before had ended. */
 export function roundTrips(calls: Call[]) {
