@@ -52,7 +52,8 @@ export async function finding() {
   row("A Get during the scan: median, and longest", median(waits), Math.max(...waits), "", "");
 
   await annotate(s3, { Bucket, Key: "o99999" }, "long", `${"a".repeat(1_000_000)}€`);
-  const hardest = { bucket: Bucket, prefix: "o99999", where: `text(long) ILIKE '%${"_".repeat(253)}b%'`, scan: true };
+  const where = `text(long) ILIKE '%${"_".repeat(253)}b%'`;
+  const hardest: ObjectQuery = { bucket: Bucket, keyPrefix: "o99999", where, scan: true };
   const [matching = 0] = await inTurns(5, [() => millisecondsOf(() => collected(sidenote.find(hardest)))]);
   row("The longest pattern, on a text of 1 MB", matching, "", "", "");
 }
