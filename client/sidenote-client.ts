@@ -1,6 +1,7 @@
 import type { S3Client } from "@aws-sdk/client-s3";
+import { countMatches, groupedField } from "./counting.js";
 import { IncompleteIndexError, isNamed } from "./errors.js";
-import { countMatches, findPages, groupedField } from "./find.js";
+import { findPages } from "./find.js";
 import { ObjectAnnotations } from "./object-annotations.js";
 import { callBucket, jsonPages } from "./requests.js";
 import { Support } from "./support.js";

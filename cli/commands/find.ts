@@ -1,5 +1,5 @@
 import { type Command, Option } from "commander";
-import { groupedField } from "../../client/find.js";
+import { groupedField } from "../../client/counting.js";
 import type { FindMatch, FindProgress, ObjectMatch, ObjectQuery, SidenoteClient } from "../../client/index.js";
 import { stringifyExactJson } from "../../core/common/exact-json.js";
 import { type Address, formatAddress, prefixAddress } from "../address.js";
