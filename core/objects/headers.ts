@@ -21,3 +21,7 @@ export function directive<const Choice extends string>(
 
 export const asksForCustomerKey = (headers: Headers): boolean =>
   headers["x-amz-server-side-encryption-customer-algorithm"] !== undefined;
+
+/** The names of the SSE-C headers that were sent, without those of a copy's source. */
+export const customerKeyHeadersIn = (headers: Headers): string[] =>
+  Object.keys(headers).filter((name) => name.startsWith("x-amz-server-side-encryption-customer-"));

@@ -1,6 +1,7 @@
 // The rows of multipart uploads and their parts.
 import type { Checksum, ChecksumAlgorithm } from "../../core/http/checksums.js";
 import { S3Error } from "../../core/http/errors.js";
+import { customerKeyHeadersIn } from "../../core/objects/headers.js";
 import { MAX_PARTS, type OriginRequest } from "../../core/objects/origin.js";
 import type { BlobChanges } from "./blobs.js";
 import type { Catalog, JsonRow, ObjectChecksum, Settings } from "./catalog.js";
@@ -31,7 +32,7 @@ export function findUpload({ db }: Catalog, { object, query, headers, method }: 
   const sql = "SELECT json FROM uploads WHERE id = ? AND bucket = ? AND key = ?";
   const upload = db.getJson<MultipartUpload>(sql, id, object.bucket, Buffer.from(object.key));
   if (!upload) throw new S3Error("NoSuchUpload", { fields: { UploadId: id } });
-  const bringsKey = Object.keys(headers).some((name) => name.startsWith("x-amz-server-side-encryption-customer-"));
+  const bringsKey = customerKeyHeadersIn(headers).length > 0;
   if (bringsKey || method === "PUT") requireCustomerKey(upload.settings, headers, { ifWrong: "InvalidRequest" });
   return upload;
 }

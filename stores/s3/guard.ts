@@ -6,7 +6,7 @@ import type { Headers, HttpResponse } from "../../core/http/message.js";
 import { type ObjectRef, parseCopySource } from "../../core/http/target.js";
 import { readXml } from "../../core/http/xml-reader.js";
 import { xmlDocument } from "../../core/http/xml-writer.js";
-import { pick } from "../../core/objects/headers.js";
+import { customerKeyHeadersIn, pick } from "../../core/objects/headers.js";
 import {
   isGone,
   NULL_VERSION,
@@ -126,7 +126,7 @@ export class Guard {
     const { headers } = request;
     const result = { ...request.object, ...writtenVersion(response) };
     const terms = pick(headers, PAYER_AND_OWNER_HEADERS);
-    const key = Object.keys(headers).filter((name) => name.startsWith("x-amz-server-side-encryption-customer-"));
+    const key = customerKeyHeadersIn(headers);
     const shown = (await this.send(ownRequest("HeadObject", result, { ...terms, ...pick(headers, key) }))).headers;
     const copy = { ...result, versionId: shown["x-amz-version-id"] };
     const isLost = (name: string): boolean =>
