@@ -5,7 +5,7 @@ import type { Headers } from "../../core/http/message.js";
 import type { ObjectRef } from "../../core/http/target.js";
 import { type Encryption, NULL_VERSION, type Retention } from "../../core/objects/origin.js";
 import type { Tag } from "../../core/objects/tags.js";
-import type { Database } from "../sqlite/database.js";
+import type { Database, JsonRow } from "../sqlite/database.js";
 import { LookUps } from "../sqlite/look-ups.js";
 
 /** Entry n takes `objects.db` from format n to n + 1. A released entry never changes. Keys are BLOBs: any text is one. */
@@ -102,7 +102,6 @@ export interface Version {
 
 export type ObjectVersion = Version & { object: StoredObject };
 
-export type JsonRow = { json: string };
 const OF_KEY = "FROM versions WHERE bucket = ? AND key = ?";
 const SELECT_LATEST = `SELECT json ${OF_KEY} ORDER BY rank DESC LIMIT 1`;
 const SELECT_VERSION = `SELECT json ${OF_KEY} AND version_id = ?`;

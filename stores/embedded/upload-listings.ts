@@ -1,8 +1,8 @@
 import { isoDate, quoted } from "../../core/http/message.js";
 import { integerParameter } from "../../core/http/target.js";
 import { wellFormed, type XmlContent, xmlResponse } from "../../core/http/xml-writer.js";
+import type { JsonRow } from "../sqlite/database.js";
 import { type Call, OWNER } from "./call.js";
-import type { JsonRow } from "./catalog.js";
 import { listPage, seekKey } from "./listing.js";
 import { findUpload, type MultipartUpload, type Part, partsOf } from "./uploads.js";
 

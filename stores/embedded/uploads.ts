@@ -3,8 +3,9 @@ import type { Checksum, ChecksumAlgorithm } from "../../core/http/checksums.js";
 import { S3Error } from "../../core/http/errors.js";
 import { customerKeyHeadersIn } from "../../core/objects/headers.js";
 import { MAX_PARTS, type OriginRequest } from "../../core/objects/origin.js";
+import type { JsonRow } from "../sqlite/database.js";
 import type { BlobChanges } from "./blobs.js";
-import type { Catalog, JsonRow, ObjectChecksum, Settings } from "./catalog.js";
+import type { Catalog, ObjectChecksum, Settings } from "./catalog.js";
 import { requireCustomerKey } from "./settings.js";
 
 export interface MultipartUpload {

@@ -5,6 +5,8 @@ import type { Page } from "../../core/records/ports.js";
 /** Keep users' text as a BLOB or in JSON wherever it may hold U+0000, at which the driver ends a string that it reads. */
 export type SqlValue = string | number | Buffer | null;
 
+export type JsonRow = { json: string };
+
 interface Prepared {
   statement: Sqlite.Statement<unknown[]>;
   columns: string[];

@@ -31,7 +31,7 @@ import {
   type SlotState,
 } from "../../core/records/ports.js";
 import { idRange, isInShare, type Share, WHOLE } from "../../core/records/shares.js";
-import { blob, type Database, pageOf } from "./database.js";
+import { blob, type Database, type JsonRow, pageOf } from "./database.js";
 import { LookUps } from "./look-ups.js";
 
 const SCAN_PAGE_ROWS = 200;
@@ -42,7 +42,6 @@ const SELECT_SETS = `SELECT ${COUNTED_SET} FROM sets WHERE object_id = ?`;
 const SELECT_SET = `${SELECT_SETS} AND version = ?`;
 const OF_ENTRY = "FROM index_entries WHERE bucket = ? AND name = ? AND field = ? AND position = ?";
 
-type JsonRow = { json: string };
 type CountedSet = [count: number, set: AnnotationSet & { turnover?: number }];
 type AnnotationRow = JsonRow & { payload_key: string | null; payload: Buffer | ArrayBuffer };
 
