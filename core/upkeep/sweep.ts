@@ -37,7 +37,7 @@ interface Sweep extends Run {
  * Removes garbage in two steps: a scan marks what is judged dead, and once a mark is a grace period old the thing is
  * judged again and only then removed. A scan begins once in each grace period. Due marks are collected in every run.
  */
-export async function sweep(core: Core, options: Partial<Run> = {}): Promise<SweepReport> {
+export async function sweep(core: Core, options: Partial<Omit<Run, "clock">> = {}): Promise<SweepReport> {
   const { shouldStop = () => false, share } = options;
   const clock = (): number => options.now ?? Date.now();
   const now = clock();

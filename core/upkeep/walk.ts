@@ -25,7 +25,7 @@ export interface Walk<Item> {
 
 export interface Run {
   now: number;
-  /** The time as the run goes on. By default `now`. */
+  /** The time as the run goes on. Only a run that has a pass with `dueIfBefore` needs it. */
   clock?(): number;
   /** Asked between pages, and within one. */
   shouldStop(): boolean;
